@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PROJECTS := geofem_core $(sort $(wildcard plugins/*))
+
+.PHONY: demo test lint test-install bench figures wheels clean
+
+# Solve the heat sink, on a mesh from Gmsh.
+demo: $(VENV)/installed
+	$(BIN)/geofem run examples/heat_sink/heat_sink.toml
+
+test: $(VENV)/group-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Install from wheels, from git, and each plugin alone, into new environments outside the checkout.
+test-install: wheels
+	$(BIN)/python tools/try_installs.py
+
+# Run some with, for example: make bench BENCHMARKS="assembly startup"
+bench: $(VENV)/group-bench
+	$(BIN)/python benchmarks/run.py $(BENCHMARKS)
+
+# Redraw the pictures and tables of the manual, the paper's among them.
+figures: $(VENV)/installed
+	$(BIN)/python examples/paper/redraw.py docs/paper
+	$(BIN)/python tools/draw_pictures.py docs/pictures
+
+wheels: $(VENV)/created
+	rm -rf dist
+	GEOFEM_PIN_VERSIONS=1 $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist . $(PROJECTS:%=./%)
+
+clean:
+	rm -rf $(VENV) dist
+
+$(VENV)/created:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	touch $@
+
+$(VENV)/installed: $(VENV)/created $(PROJECTS:%=%/pyproject.toml)
+	$(BIN)/pip install --quiet $(PROJECTS:%=--editable ./%)
+	touch $@
+
+$(VENV)/group-%: $(VENV)/installed pyproject.toml
+	$(BIN)/pip install --quiet --group $*
+	touch $@

@@ -1,0 +1,82 @@
+"""Install geofem in each way that the README offers, outside the checkout, and use it.
+
+Run `make wheels` first. The install from git takes the last commit, not the working tree.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+WHEELS = ["--find-links", ROOT / "dist"]
+
+# A use of each distribution that needs nothing but the core. `mesh` is the unit square.
+ALONE = {
+    "core": "assert mesh.measure() == 1 and 'numba' not in sys.modules",
+    "assembly": "assert np.isclose(gf.integrate(lambda at: 2, mesh, quadrature=Midpoint()), 2)",
+    "box": "assert len(gf.make_mesh('box', cells=[2, 2]).cells) == 8",
+    "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
+    "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
+    "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3; import h5py, meshio",
+    "plot": "gf.write('mesh.png', mesh)",
+    "sat": "assert len(gf.make_detector('sat').pairs(*2 * [mesh.points[mesh.cells]])[0]) == 4",
+    "shapely": "assert gf.make_mesh('polygon', wkt='POLYGON ((0 0, 1 0, 0 1, 0 0))').dim == 2",
+    "solvers": "assert np.allclose(gf.make_solver('auto').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
+    "pyamg": "assert np.allclose(gf.make_solver('amg').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
+    "tensor": "assert len(gf.make_quadrature('tensor').rule(2, 3).weights) == 4",
+}
+PREAMBLE = """
+import sys, numpy as np, geofem_core as gf
+mesh = gf.Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 2, 3]])
+class Midpoint(gf.QuadratureRule):
+    def rule(self, dim, degree): return gf.Rule(np.full((1, 2), 1 / 3), np.array([0.5]))
+"""
+
+
+def run(*command, folder):
+    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def environment(folder, *requirements):
+    """A new environment. This script's pip fills it, which is quicker than giving it its own."""
+    venv.create(folder / "env", clear=True, symlinks=True)
+    python = folder / "env/bin/python"
+    pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile"]
+    run(*pip, *requirements, folder=folder)
+    return python
+
+
+def main_job(folder, *requirements):
+    geofem = environment(folder, *requirements).with_name("geofem")
+    shutil.rmtree(folder / "heat_sink/results", ignore_errors=True)
+    summary = json.loads(run(geofem, "run", "heat_sink/heat_sink.toml", "--json", folder=folder))
+    report = summary["report"]
+    assert abs(report["watts_out"] / report["watts_in"] - 1) < 1e-6, report
+    assert len(summary["files"]) == 2 and all((folder / file).exists() for file in summary["files"])
+
+
+def alone(folder, project):
+    name = tomllib.loads((project / "pyproject.toml").read_text())["project"]["name"]
+    python = environment(folder, *WHEELS, name)
+    listing = json.loads(run(python.with_name("geofem"), "plugins", "--json", folder=folder))
+    providers = {component["distribution"] for component in listing["components"]}
+    assert providers == {name} - {"geofem-core"} and not listing["failures"], listing
+    run(python, "-c", PREAMBLE + ALONE[name.removeprefix("geofem-")], folder=folder)
+    return name
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        shutil.copytree(ROOT / "examples/heat_sink", folder / "heat_sink")
+        main_job(folder, *WHEELS, "geofem-suite")
+        print("works from wheels", flush=True)
+        main_job(folder, f"git+{ROOT.as_uri()}")
+        print("works from git", flush=True)
+        for project in [ROOT / "geofem_core", *sorted(ROOT.glob("plugins/*"))]:
+            print("works alone:", alone(folder, project), flush=True)
