@@ -1,0 +1,59 @@
+"""Names for the array types in signatures, and checked conversion of users' input to them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[Any]
+
+
+def as_floats(values: Any, what: str) -> Floats:
+    """`values` as finite real numbers, or an error that names `what`."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cUS":
+            raise TypeError
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be real numbers in rows of equal length") from None
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        raise InputError(f"{what} must be finite, but entry {where[0]} holds NaN or infinity")
+    return array
+
+
+def as_indices(values: Any, bound: int, what: str) -> Indices:
+    """`values` as 32-bit indices below `bound`, or an error that names `what`."""
+    array = np.asarray(values) if isinstance(values, np.ndarray) else as_floats(values, what)
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and not (array % 1).any())
+    if not whole:
+        raise InputError(f"{what} must be whole numbers")
+    if array.size and (array.min() < 0 or array.max() >= bound):
+        where = tuple(np.argwhere((array < 0) | (array >= bound))[0])
+        raise InputError(
+            f"{what}: entry {where[0]} holds the index {array[where]:.0f}, "
+            f"but indices run from 0 to {bound - 1}"
+        )
+    return array.astype(np.int32, order="C")
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """arange(start, start + count) for every pair, joined."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - (ends - counts), counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def best_in_each(labels: Indices, scores: Floats) -> Indices:
+    """For each distinct label in ascending order, the first position of its highest score."""
+    order = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    if not len(starts):
+        return starts
+    ordered = scores[order]
+    best = np.repeat(np.maximum.reduceat(ordered, starts), np.diff(starts, append=len(order)))
+    hits = np.flatnonzero(ordered == best)
+    return order[hits[np.searchsorted(hits, starts)]]

@@ -1,0 +1,1 @@
+"""Plain data: simplices, meshes, and the lists of simplices that integrals run over."""

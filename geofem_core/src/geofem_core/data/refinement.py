@@ -1,0 +1,53 @@
+"""Uniform refinement in any dimension, by Freudenthal's subdivision.
+
+A new point is the midpoint of a pair of vertices i <= j. Numbering the pairs lexicographically
+keeps every child's vertices in the order that Bey's theorem needs (Numer. Math. 85, 2000): however
+often a cell is refined, its descendants fall into at most dim!/2 shapes.
+"""
+
+import itertools
+
+import numpy as np
+
+from ..arrays import Indices
+from ..limits import require_memory
+from . import topology
+from .mesh import Mesh
+from .simplex import subdivision
+
+
+def refine(mesh: Mesh, times: int = 1) -> Mesh:
+    """Halve every edge, `times` times. Groups are kept; a curved boundary stays a polygon."""
+    require_room_to_refine(mesh, times)
+    for _ in range(times):
+        mesh = _halved(mesh)
+    return mesh
+
+
+def require_room_to_refine(mesh: Mesh, times: int) -> None:
+    cells = len(mesh.cells) * 2 ** min(mesh.dim * max(times, 0), 900)
+    require_memory(cells * 60 * (mesh.dim + 1), f"refining the mesh {times} times")
+
+
+def _halved(mesh: Mesh) -> Mesh:
+    pairs, numbers = topology.unique_rows(_vertex_pairs(mesh.cells))
+    keys = pairs.astype(np.int64) @ [len(mesh.points), 1]
+    groups = {}
+    for name, group in mesh.groups.items():
+        if group.dim == mesh.dim:
+            groups[name] = (group.members[:, None] * 2**mesh.dim + np.arange(2**mesh.dim)).ravel()
+        else:
+            wanted = _vertex_pairs(group.members).astype(np.int64) @ [len(mesh.points), 1]
+            groups[name] = _children(np.searchsorted(keys, wanted), group.dim)
+    return Mesh(mesh.points[pairs].mean(axis=1), _children(numbers, mesh.dim), groups=groups)
+
+
+def _vertex_pairs(simplices: Indices) -> Indices:
+    """Each simplex's pairs of vertices, in the order of the lattice of degree 2."""
+    local = list(itertools.combinations_with_replacement(range(simplices.shape[1]), 2))
+    return simplices[:, local].reshape(-1, 2)
+
+
+def _children(numbers: Indices, dim: int) -> Indices:
+    per_simplex = numbers.reshape(-1, (dim + 1) * (dim + 2) // 2)
+    return per_simplex[:, subdivision(dim, 2)].reshape(-1, dim + 1)

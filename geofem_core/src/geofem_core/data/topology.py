@@ -1,0 +1,84 @@
+"""Which cells share which faces, found by sorting rows of ascending vertex numbers."""
+
+import numpy as np
+
+from ..arrays import Indices
+from .simplex import faces
+
+
+def row_keys(rows: Indices) -> Indices:
+    """One integer per row of natural numbers, in the rows' lexicographic order."""
+    keys = np.zeros(len(rows), np.int64)
+    base, span = int(rows.max(initial=0)) + 1, 1
+    for column in rows.T:
+        if span * base >= 2**63:  # Ranks keep the order, in fewer bits.
+            keys, span = _ranks(keys)[1].astype(np.int64), len(rows)
+        keys *= base
+        keys += column
+        span *= base
+    return keys
+
+
+def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
+    """The distinct rows in lexicographic order, and the number of each given row among them."""
+    examples, ranks = _ranks(row_keys(rows))
+    return rows.take(examples, axis=0), ranks
+
+
+def find_rows(wanted: Indices, rows: Indices) -> Indices:
+    """The first position of each wanted row in `rows`, or -1."""
+    distinct, ranks = unique_rows(np.concatenate([rows, wanted]))
+    position = np.full(len(distinct), -1)
+    position[ranks[: len(rows)][::-1]] = np.arange(len(rows))[::-1]
+    return position[ranks[len(rows) :]]
+
+
+def cell_faces(cells: Indices, face_dim: int) -> Indices:
+    """Every face of every cell, as rows: those of cell 0 in the order of `faces`, then cell 1's."""
+    local = np.array(faces(cells.shape[1] - 1, face_dim))
+    return cells.take(local.ravel(), axis=1).reshape(-1, face_dim + 1)
+
+
+def lone_facets(cells: Indices) -> Indices:
+    """The facets that belong to one cell only."""
+    rows = cell_faces(cells, cells.shape[1] - 2)
+    keys = row_keys(rows)
+    order = np.argsort(keys)
+    differs = np.ones(len(keys) + 1, bool)
+    ordered = keys[order]
+    differs[1:-1] = ordered[1:] != ordered[:-1]
+    return rows[np.sort(order[differs[:-1] & differs[1:]])]
+
+
+def are_faces(cells: Indices, rows: Indices) -> Indices:
+    """A mask of the rows that are a face of some cell."""
+    distinct, ranks = unique_rows(rows)
+    found = np.zeros(len(distinct), bool)
+    found[faces_among(cells, distinct)[2]] = True
+    return found[ranks]
+
+
+def faces_among(cells: Indices, wanted: Indices) -> tuple[Indices, Indices, Indices]:
+    """Every place where a cell has one of the wanted faces.
+
+    Returns the cell, the face's number within it, and the face's position in `wanted`.
+    """
+    face_dim = wanted.shape[1] - 1
+    marked = np.zeros(max(cells.max(), wanted.max(initial=0)) + 1, np.int8)
+    marked[wanted] = 1
+    near = np.flatnonzero(sum(marked[column] for column in cells.T) > face_dim)
+    position = find_rows(cell_faces(cells[near], face_dim), wanted)
+    hits = np.flatnonzero(position >= 0)
+    cell, local = np.divmod(hits, len(faces(cells.shape[1] - 1, face_dim)))
+    return near[cell], local, position[hits]
+
+
+def _ranks(keys: Indices) -> tuple[Indices, Indices]:
+    """A position of each distinct key, in ascending order of key, and the rank of every key."""
+    order = np.argsort(keys)
+    ordered = keys[order]
+    new = np.ones(len(keys), bool)
+    new[1:] = ordered[1:] != ordered[:-1]
+    ranks = np.empty(len(keys), np.int32)
+    ranks[order] = np.cumsum(new, dtype=np.int32) - 1
+    return order[new], ranks

@@ -1,0 +1,37 @@
+"""All that the core knows about plugins: the names it asks for, and who provides them."""
+
+DEFAULTS = {
+    "space": "lagrange",
+    "operator": "generic",
+    "detector on one mesh": "connectivity",
+    "detector across meshes": "sat",
+    "exact quadrature": "gm",
+    "positive quadrature": "tensor",
+    "solver": "auto",
+    "nonlinear solver": "newton",
+    "mesh reader": "file",
+}
+
+STANDARD = {
+    "geofem-assembly": "operator: generic pairwise mass laplace convection divergence elasticity "
+    "load; detector: connectivity",
+    "geofem-box": "mesh: box",
+    "geofem-gm": "quadrature: gm",
+    "geofem-lagrange": "space: lagrange",
+    "geofem-meshio": "mesh: file; writer: vtu vtk xdmf",
+    "geofem-plot": "writer: png svg pdf",
+    "geofem-pyamg": "solver: amg",
+    "geofem-sat": "detector: sat",
+    "geofem-shapely": "mesh: polygon; detector: strtree",
+    "geofem-solvers": "solver: auto direct cg minres gmres newton",
+    "geofem-tensor": "quadrature: tensor",
+}
+
+
+def standard_distribution(kind: str, name: str) -> str | None:
+    """The distribution to install for a standard component."""
+    for distribution, provided in STANDARD.items():
+        for part in provided.split("; "):
+            if part.startswith(f"{kind}:") and name in part.split()[1:]:
+                return distribution
+    return None

@@ -1,0 +1,54 @@
+"""The errors that geofem raises on purpose, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class GeofemError(Exception):
+    """A failure that geofem can explain. The command line prints it without a traceback."""
+
+
+class InputError(GeofemError, ValueError):
+    """The input was refused: an unknown name, a bad value, an unreadable file."""
+
+
+class FormError(InputError):
+    """A form cannot be integrated as written."""
+
+
+class NonlinearFormError(FormError):
+    """A form is not linear in its trial function."""
+
+
+class SolveError(GeofemError, RuntimeError):
+    """The computation failed: a singular system, or a solver that did not converge."""
+
+
+class GeofemWarning(UserWarning):
+    """The work went on, but in a way that the user may not expect."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str], owner: str = "Known") -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one and the list."""
+    names = sorted(choices)
+    by_folded = {choice.casefold(): choice for choice in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f'; did you mean "{by_folded[nearest[0]]}"?' if nearest else "."
+    listing = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
+    return InputError(f'no {what} "{name}"{hint} {owner}: {listing or "none"}.')
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any geofem error raised inside; "" adds nothing."""
+    try:
+        yield
+    except GeofemError as error:
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise
+
+
+def format_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"

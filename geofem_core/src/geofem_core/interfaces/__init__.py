@@ -1,0 +1,1 @@
+"""The seven abstract stages. A plugin implements one or more of them."""

@@ -1,0 +1,21 @@
+"""The first stage: where the mesh comes from."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from ..data.mesh import Mesh
+
+if TYPE_CHECKING:
+    from ..fields.function import Function
+
+
+class MeshProvider(ABC):
+    """Makes or reads a mesh. Its options are the arguments of its constructor."""
+
+    @abstractmethod
+    def mesh(self) -> Mesh:
+        """A conforming mesh: two cells meet in a face of both, or not at all."""
+
+    def fields(self, mesh: Mesh) -> dict[str, "Function"]:
+        """The data that came with `mesh`, which this provider made. By default there is none."""
+        return {}

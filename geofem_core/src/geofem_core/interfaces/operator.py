@@ -1,0 +1,40 @@
+"""What turns spaces into matrices and vectors."""
+
+from typing import TYPE_CHECKING
+
+from scipy.sparse import csr_array
+
+from ..arrays import Floats
+from ..data.mesh import Mesh
+from ..errors import InputError
+from .element_space import ElementSpace
+
+if TYPE_CHECKING:
+    from ..forms.integration import Integration
+
+
+class Operator:
+    """A bilinear form a(u, v), a linear form l(v), or both: one term of a(u, v) = l(v).
+
+    A subclass overrides the methods that apply to it. One that integrates any form takes it as the
+    option `form`; it can then be named wherever `generic` can, in nonlinear and mixed problems too.
+    `integration` says where to integrate, and with which rule, detector and coefficients.
+    """
+
+    def matrix(
+        self, trial: ElementSpace, test: ElementSpace, integration: "Integration"
+    ) -> csr_array:
+        """A[i, j] = a(trial function j, test function i)."""
+        raise InputError(f"the operator {type(self).__name__} gives no matrix")
+
+    def vector(self, test: ElementSpace, integration: "Integration") -> Floats:
+        """b[i] = l(test function i)."""
+        raise InputError(f"the operator {type(self).__name__} gives no vector")
+
+    def integral(self, mesh: Mesh, integration: "Integration") -> Floats:
+        """The integral of a form without trial and test functions. It may be a tensor."""
+        raise InputError(f"the operator {type(self).__name__} gives no plain integral")
+
+    def gives(self, method: str) -> bool:
+        """Whether this operator overrides "matrix", "vector" or "integral"."""
+        return getattr(type(self), method) is not getattr(Operator, method)

@@ -1,0 +1,165 @@
+"""Solvers of A x = b and of F(x) = b."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Indices, as_floats
+from ..errors import InputError, SolveError
+from .element_space import ElementSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """One field's consecutive rows of a system: row `start + i` is unknown `free[i]` of `space`."""
+
+    space: ElementSpace
+    free: Indices
+    start: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.start + len(self.free))
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """A square matrix with the constraints taken out, and, if known, what its rows stand for."""
+
+    matrix: csr_array
+    fields: tuple[Unknowns, ...] = ()
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether A x = A^T x to round-off in every row, for a random x."""
+        x = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[0])
+        gap = np.abs(self.matrix @ x - self.matrix.T @ x)
+        return bool((gap <= 1e-11 * self.row_sizes).all())
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """The sum of |A[i, j]| over each row."""
+        matrix = self.matrix
+        magnitudes = csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        return np.asarray(magnitudes @ np.ones(matrix.shape[1]))
+
+
+@dataclass(eq=False)
+class Solution:
+    """What a solver found, and how.
+
+    Attributes:
+        x: The unknowns.
+        iterations: Of the last linear solve; 0 for a direct one.
+        method: What ran, if the solver's name does not tell.
+        residual: The true |b - A x| / |b|. geofem fills it in.
+        history: The residual norm before each nonlinear step, and after the last.
+        notes: Remarks for the user's summary.
+    """
+
+    x: Floats
+    iterations: int = 0
+    method: str = ""
+    residual: float = 0.0
+    history: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+LinearSolve = Callable[[Floats], Solution]
+
+
+class Solver(ABC):
+    """Solves linear systems."""
+
+    rtol: float = 1e-8
+    """The bound on |b - A x| / |b|. A result that misses it is an error."""
+
+    @abstractmethod
+    def prepare(self, system: LinearSystem) -> LinearSolve:
+        """Do the work that depends on the matrix alone, and return a function of b."""
+
+    def preconditioner(self, system: LinearSystem) -> Callable[[Floats], Floats]:
+        """A fixed linear map near the inverse, such as one multigrid cycle."""
+        solve = self.prepare(system)
+        return lambda residual: solve(residual).x
+
+    def checked(self, system: LinearSystem) -> LinearSolve:
+        """`prepare`, with the true residual of every result held against `rtol`."""
+        if not 0 < self.rtol < 1:
+            raise InputError(f"rtol must lie between 0 and 1, not {self.rtol}")
+        solve = self.prepare(system) if system.matrix.shape[0] else None
+
+        def solve_and_check(rhs: Floats) -> Solution:
+            size = float(np.linalg.norm(rhs))
+            if solve is None or size == 0:
+                return Solution(np.zeros(len(rhs)))
+            solution = solve(rhs)
+            solution.residual = float(np.linalg.norm(rhs - system.matrix @ solution.x)) / size
+            if solution.residual <= self.rtol:
+                return solution
+            # Forming A x itself loses digits; a direct solver that is down to that has done all it
+            # can.
+            noise = 1e-15 * float(np.linalg.norm(system.row_sizes * solution.x)) / size
+            at_round_off = solution.residual <= min(noise, 1e-3)
+            if at_round_off and not solution.iterations:
+                return solution
+            raise SolveError(
+                f"the solver {solution.method or type(self).__name__} did not converge: after "
+                f"{solution.iterations} iterations the relative residual is "
+                f"{solution.residual:.2e}, and rtol is {self.rtol:g}"
+                + (". Round-off allows no better here, so raise rtol." if at_round_off else "")
+            )
+
+        return solve_and_check
+
+    def solve(self, matrix: Any, rhs: Floats) -> Solution:
+        """Solve one bare system."""
+        square = as_square_matrix(matrix)
+        return self.checked(LinearSystem(square))(as_vector(rhs, square.shape[0]))
+
+
+class NonlinearSolver(ABC):
+    """Solves nonlinear systems, one linear system at a time."""
+
+    linear: Solver
+    """The solver for the steps."""
+
+    @abstractmethod
+    def find_root(
+        self,
+        function: Callable[[Floats], Floats],
+        jacobian: Callable[[Floats], Any],
+        guess: Floats,
+        rhs: Floats | None = None,
+        *,
+        prepare: Callable[[Any], LinearSolve] | None = None,
+    ) -> Solution:
+        """Find x with function(x) = rhs, or 0.
+
+        `jacobian(x)` gives a matrix, exact or not. `prepare(matrix)` readies the
+        linear solver for it; geofem passes one that tells that solver about the spaces.
+        """
+
+
+def as_square_matrix(matrix: Any) -> csr_array:
+    """Any SciPy or NumPy matrix as CSR, once it is known to be square, real and finite."""
+    try:
+        square = csr_array(matrix)
+    except (TypeError, ValueError):
+        raise InputError(f"expected a matrix, not {type(matrix).__name__}") from None
+    if square.ndim != 2 or square.shape[0] != square.shape[1]:
+        raise InputError(f"the matrix must be square, not of shape {square.shape}")
+    as_floats(square.data, "the matrix's entries")
+    return square.astype(np.float64, copy=False)
+
+
+def as_vector(values: Any, size: int, what: str = "the right-hand side") -> Floats:
+    vector = as_floats(values, what)
+    if vector.shape != (size,):
+        raise InputError(f"{what} must have shape ({size},), not {vector.shape}")
+    return vector

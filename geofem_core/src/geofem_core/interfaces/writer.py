@@ -1,0 +1,33 @@
+"""The last stage: results as files."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..data.mesh import Mesh
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..fields.function import Function
+
+
+class Writer(ABC):
+    """Writes one format. A writer named after a file extension is that extension's default."""
+
+    @abstractmethod
+    def write(self, path: Path, mesh: Mesh, fields: Mapping[str, "Function"]) -> None:
+        """Write the fields, which all live on `mesh`; there may be none.
+
+        `path` has its final name but lies in a scratch folder. Everything written to that folder
+        is moved into place once all output has succeeded.
+        """
+
+    def check(self, mesh: Mesh) -> None:  # noqa: B027
+        """Raise InputError if results on this mesh cannot be written. Runs before the solve."""
+
+    def convergence(
+        self, path: Path, sizes: Sequence[float], errors: Mapping[str, Sequence[float]]
+    ) -> None:
+        """Write named series of errors against the mesh size. Optional."""
+        raise InputError(f"the writer {type(self).__name__} draws no convergence plots")
