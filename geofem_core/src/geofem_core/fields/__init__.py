@@ -1,0 +1,1 @@
+"""Functions in a space, and finding the cells where they are evaluated."""

@@ -1,0 +1,60 @@
+"""A plain list of basis functions as a space, with no mesh in common."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import as_floats
+from ..errors import InputError
+from ..interfaces.element_space import BasisFunction, ElementSpace
+
+_ASSUMED_DEGREE = 4
+
+
+class BasisList(ElementSpace):
+    """The span of objects that have a `support` and an `evaluate` method.
+
+    An object may state its polynomial `degree`; one that does not is integrated as if it were 4.
+    """
+
+    def __init__(self, functions: Sequence[BasisFunction]) -> None:
+        self.functions = list(functions)
+        self.size = len(self.functions)
+        shapes = set()
+        for index, function in enumerate(self.functions):
+            if not (hasattr(function, "support") and hasattr(function, "evaluate")):
+                raise InputError(f"basis function {index} needs a support and an evaluate method")
+            support = as_floats(function.support, f"the support of basis function {index}")
+            shapes.add(support.shape[1:])
+            if support.ndim != 3 or not support.size or len(shapes) > 1:
+                raise InputError(
+                    "every support must be simplices of shape (count, k + 1, n), with one k and n; "
+                    f"that of basis function {index} has shape {support.shape}"
+                )
+        first = self.functions[0]
+        self.shape = np.shape(first.evaluate(np.mean(first.support, axis=1), []))[1:]
+        self.degree = max(getattr(f, "degree", _ASSUMED_DEGREE) for f in self.functions)
+
+    def basis(self, index: int) -> BasisFunction:
+        return self.functions[index]
+
+    def __repr__(self) -> str:
+        return f"<BasisList of {self.size} functions>"
+
+
+def as_space(space: Any) -> ElementSpace:
+    """A space, or a list of basis functions made into one."""
+    if isinstance(space, ElementSpace):
+        return space
+    if isinstance(space, Sequence) and not isinstance(space, str) and space:
+        return BasisList(space)
+    raise InputError(f"expected a space, such as make_space gives, not {type(space).__name__}")
+
+
+def as_spaces(spaces: Any) -> tuple[tuple[ElementSpace, ...], bool]:
+    """One space or a list of them as a tuple, and whether it was a list."""
+    listed = isinstance(spaces, list | tuple) and bool(spaces)
+    if listed and isinstance(spaces[0], ElementSpace | list | tuple):
+        return tuple(as_space(space) for space in spaces), True
+    return (as_space(spaces),), False

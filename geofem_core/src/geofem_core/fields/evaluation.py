@@ -1,0 +1,65 @@
+"""The values of a whole basis at scattered points, as a sparse matrix."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Indices
+from ..data import topology
+from ..data.pieces import Placement
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import MeshSpace
+from .locate import containing, geometric_detector, locate
+
+
+def evaluation_matrix(
+    space: ElementSpace, points: Floats, detector: Any = None, extrapolate: bool = False
+) -> tuple[csr_array, Indices]:
+    """E with (E @ coefficients)[point * components + c] = u_c(point), and a mask of points outside.
+
+    The rows of a point outside are zero.
+    """
+    if not isinstance(space, MeshSpace):
+        return from_basis_functions(space, points, (), detector)
+    placed = locate(space.mesh, points, detector, extrapolate)
+    return in_cells(space, placed), placed.cells < 0
+
+
+def in_cells(space: MeshSpace, placed: Placement) -> csr_array:
+    """The evaluation matrix for points that are already placed."""
+    values = space.tabulate(placed.corners[0])[:, 0] * (placed.cells >= 0)
+    vertices = placed.parent_vertices()
+    if (matrices := space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))) is not None:
+        values = np.einsum("crp,rbp->cbp", matrices, values)
+    copies = np.arange(space.copies, dtype=np.int32)[:, None, None]
+    columns, data = np.broadcast_arrays(
+        space.cell_nodes[placed.cells][:, None, None] * space.copies + copies,
+        values.transpose(2, 0, 1)[:, None],
+    )
+    indptr = np.arange(0, data.size + 1, data.shape[-1])
+    return csr_array((data.flatten(), columns.flatten(), indptr), (len(indptr) - 1, space.size))
+
+
+def from_basis_functions(
+    space: ElementSpace, points: Floats, directions: Sequence[Floats], detector: Any = None
+) -> tuple[csr_array, Indices]:
+    """The same from supports and evaluations alone, for any derivative."""
+    functions = [space.basis(index) for index in range(space.size)]
+    supports = [np.asarray(function.support, float) for function in functions]
+    owners = np.repeat(np.arange(space.size), [len(support) for support in supports])
+    which, holders, _ = containing(np.concatenate(supports), points, geometric_detector(detector))
+    owner, which = topology.unique_rows(np.column_stack([owners[holders], which]))[0].T
+    components = math.prod(space.shape)
+    values = np.empty((len(which), components))
+    starts = np.searchsorted(owner, np.arange(space.size + 1))
+    for index in np.unique(owner):
+        mine = slice(starts[index], starts[index + 1])
+        found = functions[index].evaluate(points[which[mine]], directions)
+        values[mine] = np.reshape(found, (-1, components))
+    rows = (which[:, None] * components + np.arange(components)).ravel()
+    shape = (len(points) * components, space.size)
+    matrix = csr_array((values.ravel(), (rows, np.repeat(owner, components))), shape)
+    return matrix, np.bincount(which, minlength=len(points)) == 0

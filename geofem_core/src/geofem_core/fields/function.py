@@ -1,0 +1,117 @@
+"""A member of a space: u = sum of coefficients times basis functions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Indices
+from ..data import geometry
+from ..errors import InputError
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.solver import Solution
+from .basis_list import as_space
+from .evaluation import from_basis_functions
+from .locate import as_points, locate, refuse_outside
+
+OUTSIDE_ADVICE = "; give a fill value, or ask to extrapolate"
+_BLOCK = 1 << 14
+
+
+class Function:
+    """A space and one coefficient per basis function; zeros unless given.
+
+    On the result of a solve, `info` tells how it went.
+    """
+
+    def __init__(self, space: ElementSpace, coefficients: ArrayLike | None = None) -> None:
+        self.space = space = as_space(space)
+        values = np.zeros(space.size) if coefficients is None else np.asarray(coefficients)
+        if values.shape != (space.size,) or values.dtype.kind not in "fiub":
+            raise InputError(
+                f"the space needs {space.size} real coefficients in a flat array, "
+                f"not {values.dtype} of shape {values.shape}"
+            )
+        self.coefficients: Floats = values.astype(np.float64, copy=False)
+        self.info: Solution | None = None
+
+    def __call__(
+        self,
+        points: ArrayLike,
+        *,
+        fill: float | None = None,
+        extrapolate: bool = False,
+        detector: Any = None,
+    ) -> Floats:
+        """The values at points given one per row. Shape (points, *space.shape).
+
+        A point outside the mesh is an error, unless it is to get the value `fill`, or the nearest
+        cell's polynomial is to be extrapolated.
+        """
+        space = self.space
+        targets = as_points(points, ambient_dim(space))
+        check_outside_options(space, fill, extrapolate)
+        if isinstance(space, MeshSpace):
+            placed = locate(space.mesh, targets, detector, extrapolate)
+            outside = placed.cells < 0
+            values = np.empty((len(targets), *space.shape))
+            for start in range(0, len(targets), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                found = self.in_cells(placed.cells[block], placed.corners[0, :, None, block])
+                values[block] = found[:, 0].T.reshape(-1, *space.shape)
+        else:
+            matrix, outside = from_basis_functions(space, targets, (), detector)
+            values = (matrix @ self.coefficients).reshape(len(targets), *space.shape)
+        if fill is None:
+            refuse_outside(targets, outside, OUTSIDE_ADVICE)
+        else:
+            values[outside] = fill
+        return values
+
+    def in_cells(self, cells: Indices, reference: Floats, gradient: bool = False) -> Floats:
+        """Evaluate in m cells of a mesh space, at q reference points (dim, q, m) or (dim, q, 1).
+
+        Returns values (components, q, m), or gradients (components, n, q, m).
+        """
+        space = self.space
+        assert isinstance(space, MeshSpace)
+        dim, count, lanes = reference.shape
+        table = space.tabulate(reference.reshape(dim, -1))[
+            :, slice(1, None) if gradient else slice(1)
+        ]
+        table = table.reshape(*table.shape[:3], count, lanes)
+        local = self.coefficients.reshape(-1, space.copies).take(
+            space.cell_nodes.take(cells, axis=0).T, axis=0
+        )
+        local = np.ascontiguousarray(local.transpose(2, 0, 1))
+        jets = np.einsum("rabqm,cbm->craqm", table, local)
+        mapped = type(space).value_map is not MeshSpace.value_map
+        if gradient or mapped:
+            vertices = geometry.vertices_of(space.mesh.points, space.mesh.cells.take(cells, axis=0))
+            if gradient:
+                jets = np.einsum("craqm,anm->crnqm", jets, geometry.barycentric_gradients(vertices))
+            if (
+                matrices := space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
+            ) is not None:
+                jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
+        jets = jets.reshape(-1, *jets.shape[2:])
+        return np.asarray(jets if gradient else jets[:, 0])
+
+    def __repr__(self) -> str:
+        low, high = self.coefficients.min(), self.coefficients.max()
+        return f"<Function, coefficients from {low:.6g} to {high:.6g}, in {self.space!r}>"
+
+
+def ambient_dim(space: ElementSpace) -> int:
+    """The number of coordinates of the points where the space lives."""
+    if isinstance(space, MeshSpace):
+        return space.mesh.ambient_dim
+    return int(np.shape(space.basis(0).support)[-1])
+
+
+def check_outside_options(space: ElementSpace, fill: float | None, extrapolate: bool) -> None:
+    if extrapolate and fill is not None:
+        raise InputError("give a fill value or ask to extrapolate, not both")
+    if extrapolate and not isinstance(space, MeshSpace):
+        raise InputError("extrapolation needs a space on a mesh")

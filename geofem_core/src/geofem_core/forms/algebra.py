@@ -1,0 +1,170 @@
+"""Tensor algebra and calculus for forms. Each function takes expressions, arrays or lists."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import FormError
+from . import scope
+from .dual import ZERO, Dual
+from .expression import OVERRIDES, Expression, describe_shape, lift, where
+
+
+def grad(u: Any) -> Expression:
+    """The gradient. Its last index is the direction: grad(u)[i, j] is du_i / dx_j."""
+    u, dim = lift(u), scope.current().dim
+    if not dim:
+        raise FormError("grad can be used only inside a form")
+    if not all(entry.partial for entry in u.entries.flat):
+        raise FormError(
+            "this gradient is not known: grad takes trial and test functions, Functions and "
+            "formulas of these, but not their gradients, nor plain arrays such as at.x"
+        )
+    partials = (entry.partial(axis) for entry in u.entries.flat for axis in range(dim))
+    return Expression.of(partials, (*u.shape, dim))
+
+
+def div(u: Any) -> Expression:
+    """The divergence of a vector, or of each row of a matrix."""
+    gradient = grad(u)
+    if gradient.shape[-2:] != 2 * gradient.shape[-1:]:
+        shape = describe_shape(gradient.shape[:-1])
+        raise FormError(f"div needs a vector of length {gradient.shape[-1]}, not {shape}")
+    return Expression(np.trace(gradient.entries, axis1=-2, axis2=-1))
+
+
+def curl(u: Any) -> Expression:
+    """The curl. In 2D that of a vector is a scalar, and that of a scalar is a vector."""
+    g = grad(u)
+    if g.shape == (3, 3):
+        return lift([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
+    if g.shape in ((2, 2), (2,)):
+        return lift(g[1, 0] - g[0, 1] if g.ndim == 2 else [g[1], -g[0]])
+    raise FormError(f"curl is not defined for {describe_shape(g.shape[:-1])} in {g.shape[-1]}D")
+
+
+def dot(a: Any, b: Any) -> Expression:
+    """Sum over the last index of `a` and the first of `b`; the same as `a @ b`."""
+    a, b = lift(a), lift(b)
+    if not (a.ndim or b.ndim):
+        return lift(a * b)
+    if a.shape[-1:] != b.shape[:1]:
+        raise _mismatch("dot", a, b)
+    return Expression(np.tensordot(a.entries, b.entries, axes=1))
+
+
+def inner(a: Any, b: Any) -> Expression:
+    """Sum over all indices: A : B for matrices."""
+    a, b = lift(a), lift(b)
+    if a.shape != b.shape:
+        raise _mismatch("inner", a, b)
+    return lift(a * b).sum()
+
+
+def outer(a: Any, b: Any) -> Expression:
+    """outer(a, b)[i, j] = a[i] * b[j]."""
+    return Expression(np.multiply.outer(lift(a).entries, lift(b).entries))
+
+
+def cross(a: Any, b: Any) -> Expression:
+    """The cross product; in 2D, a scalar."""
+    a, b = lift(a), lift(b)
+    if a.shape != b.shape or a.shape not in ((2,), (3,)):
+        raise _mismatch("cross", a, b)
+    last = a[0] * b[1] - a[1] * b[0]
+    return lift(
+        last if len(a) == 2 else [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], last]
+    )
+
+
+def norm(a: Any) -> Expression:
+    """The Euclidean norm; for a matrix, the Frobenius norm."""
+    return lift(np.sqrt(inner(a, a)))
+
+
+def identity(size: int | None = None) -> Expression:
+    """The identity matrix, by default as large as the number of coordinates."""
+    return lift(np.eye(size or scope.current().dim))
+
+
+def sym(matrix: Any) -> Expression:
+    """(A + A^T) / 2."""
+    square = _square(matrix, "sym")
+    return lift(0.5 * (square + square.T))
+
+
+def trace(matrix: Any) -> Expression:
+    """The sum of the diagonal."""
+    return Expression(np.trace(_square(matrix, "trace").entries))
+
+
+def det(matrix: Any) -> Expression:
+    """The determinant."""
+    square = _square(matrix, "det")
+    indices = tuple(range(len(square)))
+    return Expression(_minors(square)(indices, indices))
+
+
+def inv(matrix: Any) -> Expression:
+    """The inverse, by Cramer's rule."""
+    square = _square(matrix, "inv")
+    minor, indices = _minors(square), tuple(range(len(square)))
+    scale = 1 / minor(indices, indices)
+    signed = (scale, -scale)
+    cofactors = (
+        signed[(i + j) % 2] * minor(_without(indices, j), _without(indices, i))
+        for i in indices
+        for j in indices
+    )
+    return Expression.of(cofactors, square.shape)
+
+
+def _minors(square: Expression) -> Callable[[tuple[int, ...], tuple[int, ...]], Dual]:
+    """Determinants of submatrices by Laplace's expansion, each worked out once."""
+    return functools.partial(_minor, square.entries, {})
+
+
+def _minor(
+    entries: Any, known: dict[Any, Dual], rows: tuple[int, ...], columns: tuple[int, ...]
+) -> Dual:
+    if (rows, columns) not in known:
+        total = ZERO if rows else ZERO + 1.0
+        for place, column in enumerate(columns):
+            term = entries[rows[0], column] * _minor(
+                entries, known, rows[1:], _without(columns, place)
+            )
+            total = total - term if place % 2 else total + term
+        known[rows, columns] = total
+    return known[rows, columns]
+
+
+def _without(indices: tuple[int, ...], place: int) -> tuple[int, ...]:
+    return indices[:place] + indices[place + 1 :]
+
+
+def _square(matrix: Any, name: str) -> Expression:
+    square = lift(matrix)
+    if square.ndim != 2 or square.shape[0] != square.shape[1]:
+        raise FormError(f"{name} needs a square matrix, not {describe_shape(square.shape)}")
+    return square
+
+
+def _mismatch(name: str, a: Expression, b: Expression) -> FormError:
+    return FormError(f"{name} cannot take {describe_shape(a.shape)} and {describe_shape(b.shape)}")
+
+
+OVERRIDES.update(
+    {
+        np.where: where,
+        np.dot: dot,
+        np.cross: cross,
+        np.linalg.det: det,
+        np.linalg.inv: inv,
+        np.linalg.norm: lambda a, axis=None: np.sqrt((a * a).sum(axis)),
+        np.clip: lambda a, low, high: np.minimum(np.maximum(a, low), high),
+        np.zeros_like: lambda a: lift(np.zeros(a.shape)),
+        np.ones_like: lambda a: lift(np.ones(a.shape)),
+    }
+)

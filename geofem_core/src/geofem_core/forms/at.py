@@ -1,0 +1,189 @@
+"""The `at` argument of a form, and the trial and test functions that go with it."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.pieces import Placement
+from ..errors import FormError, unknown
+from ..fields.evaluation import from_basis_functions
+from ..fields.function import Function
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import MeshSpace
+from . import scope
+from .block import Block
+from .dual import VALUE, ZERO, Dual, Jet
+from .expression import Expression
+from .grade import Grade, graded
+
+RESERVED = ("x", "h", "normal")
+_TWO_VALUED = "{} has two values on a facet inside the mesh, so it cannot be used there"
+
+
+class At:
+    """Where a form is evaluated. Arrays have their components first and the points last.
+
+    Attributes:
+        x: The coordinates.
+        h: The longest edge of the cell.
+        normal: The outward unit normal, on the boundary.
+
+    Each keyword given to the assembling call is an attribute too. A Function arrives as its values
+    at the points, ready for `grad`; anything else arrives as it was given.
+    """
+
+    x: Floats
+    h: Floats
+    normal: Floats
+
+    def __init__(self, source: "Source") -> None:
+        self._source = source
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        value = self._source.attribute(name)
+        setattr(self, name, value)
+        return value
+
+
+class Source:
+    """Makes a form's arguments on one block.
+
+    A `probe` is a first call that finds out what the form is. Its arrays carry their degree, and
+    it may use spaces on meshes that the block has not been cut against yet.
+    """
+
+    def __init__(self, block: Block, coefficients: Mapping[str, Any], probe: bool = False) -> None:
+        self.block, self.coefficients, self.probe = block, coefficients, probe
+        self.count = math.prod(block.shape)
+        self.dim = block.pieces.placements[0].mesh.ambient_dim
+        self.functions: dict[str, Function] = {}
+        """The Functions that the form has asked for."""
+
+    def scope(self) -> Any:
+        return scope.entered(points=scope.padded_count(self.count), dim=self.dim)
+
+    def attribute(self, name: str) -> Any:
+        if name in RESERVED:
+            return self.over_points(
+                getattr(self.block, name), int(name == "x" and self.block.pieces.dim > 0)
+            )
+        if name not in self.coefficients:
+            raise FormError(
+                str(
+                    unknown(
+                        "attribute of at called", name, [*RESERVED, *self.coefficients], "It has"
+                    )
+                )
+            )
+        value = self.coefficients[name]
+        if isinstance(value, tuple) and value and all(isinstance(f, Function) for f in value):
+            self.functions.update({f"{name}[{i}]": function for i, function in enumerate(value)})
+            return tuple(map(self._function, value))
+        if not isinstance(value, Function):
+            return value
+        self.functions[name] = value
+        return self._function(value)
+
+    def over_points(self, values: Floats, degree: int) -> Floats:
+        """An array that ends in the block's two axes, as the form sees it: with one point axis."""
+        leading = values.shape[:-2]
+        flat = scope.padded(
+            np.broadcast_to(values, leading + self.block.shape).reshape(*leading, -1)
+        )
+        flat.flags.writeable = False
+        return graded(flat, Grade(max(degree, 0))) if self.probe else flat
+
+    def unit_jets(self, space: ElementSpace, is_test: bool, field: int = 0) -> Expression:
+        """A trial or test function whose jets are the variables of the algebra."""
+
+        def variable(component: int, derivative: int) -> Dual:
+            self._refuse_two_values(space, derivative > 0)
+            jet = Jet(field, component, derivative)
+            partial = None if derivative else lambda axis: variable(component, axis + 1)
+            return Dual({(jet, None) if is_test else (None, jet): 1.0}, partial)
+
+        matrices = self._value_map(space)
+        if matrices is None:
+            return Expression.of(
+                (variable(c, 0) for c in range(math.prod(space.shape))), space.shape
+            )
+        width = matrices.shape[1]
+        entries = (
+            sum(
+                (
+                    Dual({VALUE: row[r]}, ZERO.partial) * variable(copy * width + r, 0)
+                    for r in range(width)
+                ),
+                ZERO,
+            )
+            for copy in range(math.prod(space.shape) // len(matrices))
+            for row in matrices
+        )
+        return Expression.of(entries, space.shape)
+
+    def _value_map(self, space: ElementSpace) -> Floats | None:
+        if not isinstance(space, MeshSpace) or type(space).value_map is MeshSpace.value_map:
+            return None
+        vertices = self._placement(space).parent_vertices()
+        matrices = space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
+        return None if matrices is None else self.over_points(matrices[:, :, None], 0)
+
+    def _function(self, function: Function) -> Expression:
+        space = function.space
+        self._refuse_two_values(space, False)
+        values = self.over_points(self._evaluate(function, False), space.degree)
+
+        @functools.cache
+        def gradients() -> Floats:
+            self._refuse_two_values(space, True)
+            return self.over_points(self._evaluate(function, True), space.degree - 1)
+
+        def partial(component: int, axis: int) -> Dual:
+            return Dual({VALUE: gradients()[component, axis]})
+
+        entries = (
+            Dual({VALUE: value}, functools.partial(partial, c)) for c, value in enumerate(values)
+        )
+        return Expression.of(entries, space.shape)
+
+    def _evaluate(self, function: Function, gradient: bool) -> Floats:
+        if isinstance(function.space, MeshSpace):
+            placed = self._placement(function.space)
+            return function.in_cells(placed.cells, self.block.reference(placed), gradient)
+        points = self.block.x.reshape(self.dim, -1).T
+        asked = [[axis] for axis in np.eye(self.dim)] if gradient else [[]]
+        jets = [
+            from_basis_functions(function.space, points, d)[0] @ function.coefficients
+            for d in asked
+        ]
+        stacked = np.reshape(jets, (len(asked), *self.block.shape, -1)).transpose(3, 0, 1, 2)
+        return stacked if gradient else stacked[:, 0]
+
+    def _placement(self, space: MeshSpace) -> Placement:
+        if space.mesh.ambient_dim != self.dim:
+            raise FormError(
+                f"a space in {space.mesh.ambient_dim}D cannot be integrated in {self.dim}D"
+            )
+        placed = self.block.pieces.placement(space.mesh)
+        if placed is None and self.probe:  # Any cell will do, as a probe's values are not used.
+            centre = np.full(
+                (self.block.pieces.dim + 1, space.mesh.dim, 1), 1 / (space.mesh.dim + 1)
+            )
+            placed = Placement(space.mesh, np.zeros(self.block.shape[1], np.int32), centre)
+        if placed is None:
+            raise FormError("the form uses a Function on some of its calls only")
+        return placed
+
+    def _refuse_two_values(self, space: ElementSpace, gradient: bool) -> None:
+        pieces = self.block.pieces
+        between_cells = pieces.inner and getattr(space, "mesh", None) is pieces.placements[0].mesh
+        if between_cells and (gradient or not getattr(space, "continuous", True)):
+            raise FormError(
+                _TWO_VALUED.format("a gradient" if gradient else "a discontinuous function")
+            )

@@ -1,0 +1,224 @@
+"""One scalar inside a form, as a sparse polynomial in the jets of the trial and test function.
+
+A jet is one component's value, or one of its partial derivatives. A scalar is
+
+    c + sum_a c_a v_a + sum_b c_b u_b + sum_ab c_ab v_a u_b,
+
+where each coefficient is a number or an array over points, and only nonzero ones are kept. Running
+a bilinear form on these yields the c_ab of a(u, v) = integral of sum c_ab v_a u_b, and shows for
+certain whether it is bilinear. If products of the u_b are dropped instead of refused, the same
+arithmetic is forward-mode differentiation, and the c_ab are those of the exact Jacobian.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import FormError, NonlinearFormError
+from . import scope
+from .derivatives import DERIVATIVES, STEPS
+
+
+class Jet(NamedTuple):
+    """`derivative` is 0 for the value, and i + 1 for the derivative along axis i."""
+
+    field: int
+    component: int
+    derivative: int
+
+
+Key = tuple[Jet | None, Jet | None]  # The test jet, then the trial jet.
+Terms = dict[Key, Any]
+Partial = Callable[[int], "Dual"]
+VALUE: Key = (None, None)
+
+
+class Dual:
+    """`terms` holds the coefficients. `partial(axis)` gives a derivative in space, where known."""
+
+    __slots__ = ("partial", "terms")
+
+    def __init__(self, terms: Terms, partial: Partial | None = None) -> None:
+        self.terms, self.partial = terms, partial
+
+    @property
+    def value(self) -> Any:
+        return self.terms.get(VALUE, 0.0)
+
+    def __add__(self, operand: Any) -> "Dual":
+        other = dual(operand)
+        terms = dict(self.terms)
+        for key, coefficient in other.terms.items():
+            terms[key] = terms[key] + coefficient if key in terms else coefficient
+        return Dual(terms, _rule(self, other, lambda left, right: left + right))
+
+    def __sub__(self, operand: Any) -> "Dual":
+        other = dual(operand)
+        terms = dict(self.terms)
+        for key, coefficient in other.terms.items():
+            terms[key] = terms[key] - coefficient if key in terms else -coefficient
+        return Dual(terms, _rule(self, other, lambda left, right: left - right))
+
+    def __mul__(self, operand: Any) -> "Dual":
+        other = dual(operand)
+        terms: Terms = {}
+        for (test, trial), left in self.terms.items():
+            for (other_test, other_trial), right in other.terms.items():
+                if test and other_test:
+                    raise FormError(_NOT_LINEAR.format("test", "it is multiplied by itself"))
+                if trial and other_trial:
+                    _note_nonlinear({trial.field, other_trial.field}, "it is multiplied by itself")
+                    continue
+                key, product = (test or other_test, trial or other_trial), _times(left, right)
+                terms[key] = terms[key] + product if key in terms else product
+        return Dual(terms, _rule(self, other, lambda left, right: left * other + self * right))
+
+    def __truediv__(self, operand: Any) -> "Dual":
+        other = dual(operand)
+        if other.terms.keys() - {VALUE} or not other.terms:
+            return self * apply(np.reciprocal, other)
+        terms = {key: np.divide(c, other.value) for key, c in self.terms.items()}
+        return Dual(
+            terms, _rule(self, other, lambda left, right: (left - self / other * right) / other)
+        )
+
+    def __pow__(self, operand: Any) -> "Dual":
+        other = dual(operand)
+        exponent = other.value if other.terms.keys() <= {VALUE} else None
+        if isinstance(exponent, float) and exponent in (0, 1, 2, 3, 4):
+            return (
+                dual(1.0)
+                if exponent == 0
+                else self
+                if exponent == 1
+                else self ** (exponent - 1) * self
+            )
+        return apply(np.power, self, other)
+
+    def __neg__(self) -> "Dual":
+        return ZERO - self
+
+    def __rsub__(self, operand: Any) -> "Dual":
+        return dual(operand) - self
+
+    def __rtruediv__(self, operand: Any) -> "Dual":
+        return dual(operand) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> "Dual":
+        return elementwise(ufunc, *map(dual, inputs))
+
+
+ZERO: Dual = Dual({}, lambda axis: ZERO)
+_NOT_LINEAR = "the form is not linear in the {} function: {}"
+_ARITHMETIC: dict[Any, Callable[..., Dual]] = {
+    np.add: Dual.__add__,
+    np.subtract: Dual.__sub__,
+    np.multiply: Dual.__mul__,
+    np.divide: Dual.__truediv__,
+    np.power: Dual.__pow__,
+    np.float_power: Dual.__pow__,
+    np.negative: Dual.__neg__,
+    np.positive: lambda x: x,
+    np.conjugate: lambda x: x,
+    np.square: lambda x: x * x,
+}
+
+
+def dual(value: Any) -> Dual:
+    """A number, or an array over points, as a scalar of the algebra."""
+    if isinstance(value, Dual):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim:
+        return Dual({VALUE: value})
+    return Dual({VALUE: float(value)}, ZERO.partial) if value != 0 else ZERO
+
+
+def elementwise(ufunc: Any, *arguments: Dual) -> Dual:
+    """Any NumPy ufunc of scalars."""
+    return _ARITHMETIC[ufunc](*arguments) if ufunc in _ARITHMETIC else apply(ufunc, *arguments)
+
+
+def apply(ufunc: Any, *arguments: Dual) -> Dual:
+    """f(c + d) = f(c) + f'(c) d, where d holds the trial jets."""
+    name = ufunc.__name__
+    values = [argument.value for argument in arguments]
+    terms: Terms = {VALUE: _real(ufunc(*values))}
+    for position, argument in enumerate(arguments):
+        changes = {key: c for key, c in argument.terms.items() if key != VALUE}
+        if any(test for test, _ in changes):
+            raise FormError(_NOT_LINEAR.format("test", f"it is inside {name}"))
+        if not changes:
+            continue
+        _note_nonlinear({trial.field for _, trial in changes if trial}, f"it is inside {name}")
+        if ufunc in STEPS:
+            continue
+        if ufunc not in DERIVATIVES:
+            raise FormError(f"the derivative of {name} is not known, so it cannot take the unknown")
+        slope = _real(
+            DERIVATIVES[ufunc][position](
+                *(np.float64(v) if isinstance(v, float) else v for v in values)
+            )
+        )
+        for key, coefficient in changes.items():
+            product = _chain(slope, coefficient)
+            terms[key] = terms[key] + product if key in terms else product
+
+    def partial(axis: int) -> Dual:
+        inner = [argument.partial(axis) for argument in arguments if argument.partial]
+        outer = DERIVATIVES.get(ufunc, ())
+        return sum((f(*arguments) * d for f, d in zip(outer, inner, strict=False) if d.terms), ZERO)
+
+    known = (ufunc in STEPS or ufunc in DERIVATIVES) and all(a.partial for a in arguments)
+    return Dual(terms, partial if known else None)
+
+
+def select(condition: Dual, first: Dual, second: Dual) -> Dual:
+    """`first` where the condition is nonzero, else `second`. It is linear in both."""
+    truth = apply(np.not_equal, condition, ZERO).value
+    if isinstance(truth, float):
+        return first if truth else second
+    terms = {
+        key: np.where(truth, first.terms.get(key, 0.0), second.terms.get(key, 0.0))
+        for key in first.terms | second.terms
+    }
+    return Dual(terms, _rule(first, second, lambda left, right: select(condition, left, right)))
+
+
+def _rule(first: Dual, second: Dual, combine: Callable[[Dual, Dual], Dual]) -> Partial | None:
+    """The spatial derivative of a result, from those of its two operands."""
+    left, right = first.partial, second.partial
+    if left is None or right is None:
+        return None
+    if left is right is ZERO.partial:
+        return left
+    return lambda axis: combine(left(axis), right(axis))
+
+
+def _times(left: Any, right: Any) -> Any:
+    if isinstance(left, float) and left == 1:
+        return right
+    return left if isinstance(right, float) and right == 1 else left * right
+
+
+def _chain(slope: Any, change: Any) -> Any:
+    """slope * change, where no change means none even at an infinite slope, as for |g| at g = 0."""
+    product = _times(slope, change)
+    if np.isfinite(np.asarray(slope).sum()):
+        return product
+    return _real(np.where(change == 0, 0.0, product))
+
+
+def _real(values: Any) -> Any:
+    if np.ndim(values) == 0:
+        return float(values)
+    return values if values.dtype == np.float64 else values + 0.0
+
+
+def _note_nonlinear(fields: set[int], reason: str) -> None:
+    now = scope.current()
+    if not now.linearised:
+        raise NonlinearFormError(_NOT_LINEAR.format("trial", reason))
+    now.nonlinear_in.update(fields)

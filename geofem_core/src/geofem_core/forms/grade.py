@@ -1,0 +1,123 @@
+"""Finding the polynomial degree of a form, so that the quadrature can be exact and no larger.
+
+On its first call a form gets arrays that carry their degree through NumPy's arithmetic. Whatever
+loses that mark, or is not polynomial, counts as inexact, which selects a positive rule.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_HIGHEST_POWER = 24
+_SUMS = {np.add, np.subtract, np.negative, np.positive}
+_REARRANGING = {np.sum, np.stack, np.vstack, np.concatenate, np.transpose, np.copy, np.broadcast_to}
+
+
+@dataclass(frozen=True)
+class Grade:
+    """The degree on each simplex. If not `exact`, it counts only the polynomial factors."""
+
+    degree: int = 0
+    exact: bool = True
+
+    def __add__(self, other: "Grade") -> "Grade":
+        return Grade(max(self.degree, other.degree), self.exact and other.exact)
+
+    def __mul__(self, other: "Grade") -> "Grade":
+        return Grade(self.degree + other.degree, self.exact and other.exact)
+
+
+CONSTANT, UNKNOWN = Grade(), Grade(0, False)
+
+
+class Graded(np.ndarray[Any, Any]):
+    """An array of values at points that knows its grade."""
+
+    mark: list[Grade]  # Shared with slices, so that writing to one is noticed in all.
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.mark = [UNKNOWN]
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if isinstance(part, Graded) and part.shape[-1:] == self.shape[-1:]:
+            part.mark = self.mark
+        return part
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[index] for index in range(len(self)))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.mark[0] = UNKNOWN
+        super().__setitem__(key, value)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(hasattr(x, "__array_ufunc__") and not isinstance(x, np.ndarray) for x in inputs):
+            return NotImplemented
+        grade = _after(ufunc, method, inputs, self.shape[-1:])
+        result = getattr(ufunc, method)(
+            *_plain(inputs), **{k: _plain(v) for k, v in options.items()}
+        )
+        for target in options.get("out", ()):
+            if isinstance(target, Graded):
+                target.mark[0] = grade
+                return target
+        return graded(result, grade)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if not all(issubclass(kind, np.ndarray) for kind in types):
+            return NotImplemented
+        result = function(*_plain(args), **{key: _plain(value) for key, value in kwargs.items()})
+        grades = [grade_of(argument, self.shape[-1:]) for argument in args] or [UNKNOWN]
+        if function in (np.ones_like, np.zeros_like):
+            return graded(result, CONSTANT)
+        if function is np.where and len(args) == 3:
+            return graded(result, _nonpolynomial(grades[0]) + grades[1] + grades[2])
+        return graded(result, grades[0] if function in _REARRANGING else UNKNOWN)
+
+
+def graded(values: Any, grade: Grade) -> Any:
+    if not isinstance(values, np.ndarray):
+        return values
+    marked = values.view(Graded)
+    marked.mark = [grade]
+    return marked
+
+
+def grade_of(value: Any, point_axis: tuple[int, ...]) -> Grade:
+    if isinstance(value, Graded):
+        return value.mark[0]
+    if isinstance(value, list | tuple):
+        return sum((grade_of(item, point_axis) for item in value), CONSTANT)
+    return UNKNOWN if np.shape(value)[-1:] == point_axis else CONSTANT
+
+
+def _after(ufunc: Any, method: str, inputs: tuple[Any, ...], axis: tuple[int, ...]) -> Grade:
+    grades = [grade_of(value, axis) for value in inputs]
+    if ufunc in _SUMS:
+        return sum(grades, CONSTANT)
+    if method == "__call__":
+        if ufunc in (np.multiply, np.matmul):
+            return grades[0] * grades[1]
+        if ufunc is np.divide:
+            return grades[0] * _nonpolynomial(grades[1])
+        power: Any = 2 if ufunc is np.square else inputs[1] if ufunc is np.power else -1
+        if (
+            np.ndim(power) == 0
+            and 0 <= power * max(grades[0].degree, 1) <= _HIGHEST_POWER
+            and power % 1 == 0
+        ):
+            return Grade(grades[0].degree * int(power), grades[0].exact)
+    return _nonpolynomial(sum(grades, CONSTANT))
+
+
+def _nonpolynomial(argument: Grade) -> Grade:
+    return CONSTANT if argument == CONSTANT else UNKNOWN
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item) for item in value)
+    return value.view(np.ndarray) if isinstance(value, Graded) else value

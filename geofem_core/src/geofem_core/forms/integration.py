@@ -1,0 +1,129 @@
+"""Everything about an integral other than its form and spaces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..data.mesh import Mesh
+from ..data.pieces import Pieces, Region, cell_region, support_region
+from ..defaults import DEFAULTS
+from ..errors import InputError
+from ..fields.locate import geometric_detector
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.quadrature_rule import QuadratureRule, Rule
+from ..interfaces.sparsity_detector import Pattern, SparsityDetector
+from ..registry import installed, make, name_of
+
+Stored = TypeVar("Stored")
+
+# Above this degree the alternating weights of Grundmann-Moller cost more than a digit or two.
+_HIGHEST_ALTERNATING = 11
+
+
+@dataclass(eq=False)
+class Stages:
+    """The chosen quadrature and detector, and what they have produced so far.
+
+    If it is `reused`, patterns are kept for later integrals, and a matrix must not share their
+    arrays.
+    """
+
+    quadrature: QuadratureRule | None = None
+    degree: int | None = None
+    detector: SparsityDetector | None = None
+    reused: bool = False
+    used: dict[str, dict[str, None]] = field(default_factory=dict)
+    _patterns: dict[tuple[ElementSpace, ElementSpace], Pattern] = field(default_factory=dict)
+
+    def note(self, stage: str, component: Stored) -> Stored:
+        """Record for the summary that a component ran."""
+        self.used.setdefault(stage, {})[name_of(component)] = None
+        return component
+
+    def rule(self, dim: int, degree: int, exact: bool) -> Rule:
+        """The rule for an integrand of that degree, which is `exact` if it is a polynomial.
+
+        Negative weights can turn a positive coefficient negative, so unless the user chose a rule
+        they are taken only where they are exact, or where positive rules have too many points.
+        """
+        if dim == 0:
+            return Rule(np.zeros((1, 0)), np.ones(1))
+        if self.degree is not None:
+            exact, degree = exact and self.degree >= degree, self.degree
+        family = self.quadrature
+        if family is None:
+            alternating = dim > 3 or (exact and degree <= _HIGHEST_ALTERNATING)
+            family = default_quadrature(positive=not alternating)
+        return self.note("quadrature", family).rule(dim, degree)
+
+    def geometric_detector(self) -> SparsityDetector:
+        """A detector for unrelated sets: the chosen one, if it can."""
+        return self.note("detector", geometric_detector(self.detector))
+
+    def pattern(self, trial: ElementSpace, test: ElementSpace) -> Pattern:
+        """The sparsity pattern, from the chosen detector or the default one."""
+        pattern = self._patterns.get((trial, test)) or self.detector_for(trial, test).pattern(
+            trial, test
+        )
+        if self.reused:
+            self._patterns[trial, test] = pattern
+        return pattern
+
+    def detector_for(self, trial: ElementSpace, test: ElementSpace) -> SparsityDetector:
+        """The chosen detector or the default one, once it is known to suit these spaces."""
+        one_mesh = (
+            isinstance(trial, MeshSpace) and isinstance(test, MeshSpace) and trial.mesh is test.mesh
+        )
+        default = DEFAULTS["detector on one mesh" if one_mesh else "detector across meshes"]
+        detector: SparsityDetector = make("detector", self.detector or default)
+        if not (one_mesh or detector.geometric):
+            raise InputError(
+                f'the detector "{name_of(detector)}" works within one mesh only, and these spaces '
+                f'do not share one; use "{default}"'
+            )
+        return self.note("detector", detector)
+
+
+@dataclass(frozen=True, eq=False)
+class Integration:
+    """What an operator is told.
+
+    Attributes:
+        stages: The quadrature and the detector.
+        region: Where to integrate. None is everywhere that trial and test functions overlap.
+        coefficients: What the form finds on `at`.
+        within: Further meshes, outside which nothing counts.
+        accuracy: A degree, and whether it is exact, that replace the form's own.
+    """
+
+    stages: Stages = field(default_factory=Stages)
+    region: Region | None = None
+    coefficients: Mapping[str, Any] = field(default_factory=dict)
+    within: tuple[Mesh, ...] = ()
+    accuracy: tuple[int, bool] | None = None
+
+    def region_for(self, *spaces: ElementSpace) -> Region | None:
+        """The region; by default the cells of the spaces' first mesh of least dimension."""
+        meshes = [space.mesh for space in spaces if isinstance(space, MeshSpace)]
+        if self.region is not None or not meshes:
+            return self.region
+        mesh = min(meshes, key=lambda mesh: mesh.dim)
+        return cell_region(mesh)
+
+    def example(self, *spaces: ElementSpace) -> Pieces:
+        """Some pieces of the integral, to try the form on."""
+        return (self.region_for(*spaces) or support_region(spaces[0].basis(0).support))[0]
+
+
+def default_quadrature(positive: bool) -> QuadratureRule:
+    """The default rule of one sort, or the other sort if that alone is installed."""
+    names = [DEFAULTS["positive quadrature"], DEFAULTS["exact quadrature"]][
+        :: 1 if positive else -1
+    ]
+    family: QuadratureRule = make(
+        "quadrature", next((n for n in names if installed("quadrature", n)), names[0])
+    )
+    return family

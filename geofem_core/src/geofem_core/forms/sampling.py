@@ -1,0 +1,71 @@
+"""Evaluating data that users give as a number, a list, or a function of x."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, format_point
+from ..fields.function import Function
+from . import scope
+from .at import At
+from .dual import VALUE, ZERO, Dual
+from .expression import Expression, describe_shape, lift
+from .integrand import NotFiniteError
+
+Coefficient = float | Sequence[Any] | Callable[..., Any]
+"""A number, a nested list, a function of x, or a Function. In a problem file: an expression."""
+
+_BLOCK = 1 << 15
+
+
+def value_of(coefficient: Any, x: Any) -> Expression:
+    """A number, a function of x, or a list of these, at the current scope's points."""
+    if isinstance(coefficient, list | tuple):
+        return lift([value_of(part, x) for part in coefficient])
+    if isinstance(coefficient, str):
+        raise InputError(f'"{coefficient}" is text; in Python give a number or a function of x')
+    if isinstance(coefficient, Function):
+        raise InputError("a Function cannot be an entry of a list; use one with a vector shape")
+    return lift(coefficient(x) if callable(coefficient) else coefficient)
+
+
+def coefficient_at(at: At, name: str) -> Expression:
+    """Inside a form: the keyword `name`, whichever kind of `Coefficient` it is."""
+    given = getattr(at, name)
+    varies = callable(given) or isinstance(given, list | tuple)
+    return value_of(given, at.x if varies else None)
+
+
+def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
+    """The values (p, *shape) at points (p, n). A scalar stands for every component."""
+    values = np.empty((len(points), *shape))
+    for start in range(0, len(points), _BLOCK):
+        block = points[start : start + _BLOCK]
+        with scope.entered(points=scope.padded_count(len(block)), dim=points.shape[1]):
+            result = value_of(coefficient, scope.padded(np.array(block.T, order="C")))
+            if result.shape != shape and result.entries.size != 1:
+                raise InputError(
+                    f"expected {describe_shape(shape)}, not {describe_shape(result.shape)}"
+                )
+            found = np.moveaxis(np.asarray(result), -1, 0)[: len(block)]
+        values[start : start + _BLOCK] = found.reshape(
+            len(block), *(shape if result.shape == shape else [1] * len(shape))
+        )
+    if not np.isfinite(values).all():
+        point = points[np.argwhere(~np.isfinite(values))[0, 0]]
+        raise NotFiniteError(f"the value is NaN or infinite at {format_point(point)}")
+    return values
+
+
+def coordinates(x: Any) -> Expression:
+    """x as an expression that knows its gradient, so that formulas of it know theirs."""
+    if isinstance(x, Expression):
+        return x
+    one = ZERO + 1.0
+
+    def coordinate(index: int) -> Dual:
+        return Dual({VALUE: x[index]}, lambda axis: one if axis == index else ZERO)
+
+    return Expression.of(map(coordinate, range(len(x))), (len(x),))

@@ -1,0 +1,61 @@
+"""What the algebra must know about the call of a form that is under way."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+
+# An array's last axis runs over points exactly when its length is the number of points. So that
+# no constant vector is taken for such an axis, a few points are repeated up to this many.
+_FEWEST_POINTS = 67
+
+
+@dataclass(frozen=True)
+class Scope:
+    """
+    Attributes:
+        points: The length of the point axis.
+        dim: The number of coordinates.
+        linearised: Trial functions stand for small changes, so their products vanish. Otherwise
+            anything nonlinear in them is an error.
+        nonlinear_in: Collects the fields that something nonlinear was done to.
+    """
+
+    points: int = -1
+    dim: int = 0
+    linearised: bool = False
+    nonlinear_in: set[int] = field(default_factory=set)
+
+
+_current: ContextVar[Scope] = ContextVar("geofem scope")
+
+
+def current() -> Scope:
+    return _current.get(None) or Scope()
+
+
+@contextmanager
+def entered(**changes: Any) -> Iterator[Scope]:
+    """The current scope with some attributes changed, for the length of the block."""
+    token = _current.set(replace(current(), **changes))
+    try:
+        # Both branches of a `where` are computed, so a NaN matters only if it reaches the result.
+        with np.errstate(all="ignore"):
+            yield _current.get()
+    finally:
+        _current.reset(token)
+
+
+def padded_count(points: int) -> int:
+    return max(points, _FEWEST_POINTS)
+
+
+def padded(values: Floats) -> Floats:
+    """`values` with its last axis at the padded length."""
+    count = values.shape[-1]
+    return values if count >= _FEWEST_POINTS else values[..., np.arange(_FEWEST_POINTS) % count]
