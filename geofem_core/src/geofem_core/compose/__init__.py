@@ -1,0 +1,1 @@
+"""The calls that compose the stages: make, assemble, constrain, solve, measure, write."""

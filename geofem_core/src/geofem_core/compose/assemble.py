@@ -1,0 +1,195 @@
+"""From forms to matrices, vectors and numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
+
+from ..arrays import Floats
+from ..data.mesh import GroupNames, Mesh
+from ..defaults import DEFAULTS
+from ..errors import FormError, InputError
+from ..fields.basis_list import as_spaces
+from ..forms.at import RESERVED
+from ..forms.integrand import check_signature
+from ..forms.integration import Integration, Stages
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.operator import Operator
+from ..interfaces.solver import as_vector
+from ..options import fits
+from ..progress import progress
+from ..registry import make, name_of
+from .blocks import BlockMatrix, Blocks
+from .making import checked_mesh
+from .regions import Where
+
+
+def assemble_matrix(
+    op: Any,
+    trial: Any,
+    test: Any,
+    /,
+    *,
+    on: GroupNames | None = None,
+    over: str | None = None,
+    at: ArrayLike | None = None,
+    mesh: Mesh | None = None,
+    quadrature: Any = None,
+    quadrature_degree: int | None = None,
+    detector: Any = None,
+    **coefficients: Any,
+) -> csr_array:
+    """A[i, j] = a(trial function j, test function i).
+
+    Args:
+        op: A form `(u, v, at)`, an Operator, or an operator's name.
+        trial: A space. For several fields give a list of spaces; `u` is then a tuple.
+        test: Likewise. The two may live on different meshes, and then meet where those overlap.
+        on: A group of cells or of facets, or a list of groups.
+        over: "boundary" for all boundary facets. With none of on, over and at: all cells.
+        at: A point, or one per row. The form's values there are summed.
+        mesh: The mesh that on and over refer to, if not the test space's.
+        quadrature: A name or a QuadratureRule.
+        quadrature_degree: Replaces the degree that is found from the form.
+        detector: A name or a SparsityDetector.
+        coefficients: These reach the form as attributes of `at`.
+    """
+    (trials, many_trials), (tests, many_tests) = as_spaces(trial), as_spaces(test)
+    where = Where(on, over, at, mesh)
+    stages = chosen_stages(quadrature, quadrature_degree, detector)
+    if not (many_trials or many_tests):
+        integration = Integration(
+            stages, where.region([*tests, *trials], stages), checked_keywords(coefficients)
+        )
+        return matrix_of(as_operator(op), trials[0], tests[0], integration)
+    check_signature(op, 2)
+    blocks = Blocks(
+        lambda u, v, at: op(u if many_trials else u[0], v if many_tests else v[0], at),
+        trials, tests, where, Integration(stages, None, checked_keywords(coefficients)),
+    )  # fmt: skip
+    if blocks.loaded:
+        raise FormError(
+            "the form is not linear in the trial function: a part of it has no trial function as "
+            "a factor"
+        )
+    matrix = BlockMatrix(trials, tests)
+    for i, j in blocks.pairs:
+        matrix.add(
+            (i, j),
+            matrix_of(as_operator(blocks.bilinear(i, j)), trials[j], tests[i], blocks.integration),
+        )
+    return matrix.joined()
+
+
+def assemble_vector(
+    op: Any,
+    test: Any,
+    /,
+    *,
+    on: GroupNames | None = None,
+    over: str | None = None,
+    at: ArrayLike | None = None,
+    mesh: Mesh | None = None,
+    quadrature: Any = None,
+    quadrature_degree: int | None = None,
+    detector: Any = None,
+    **coefficients: Any,
+) -> Floats:
+    """b[i] = l(test function i), for a form `(v, at)`. The rest is as in `assemble_matrix`."""
+    tests, many = as_spaces(test)
+    where = Where(on, over, at, mesh)
+    stages = chosen_stages(quadrature, quadrature_degree, detector)
+    if not many:
+        integration = Integration(
+            stages, where.region(tests, stages), checked_keywords(coefficients)
+        )
+        return vector_of(as_operator(op), tests[0], integration)
+    check_signature(op, 1)
+    blocks = Blocks(
+        lambda u, v, at: op(v, at),
+        (),
+        tests,
+        where,
+        Integration(stages, None, checked_keywords(coefficients)),
+    )
+    parts = [np.zeros(space.size) for space in tests]
+    for i in blocks.loaded:
+        parts[i] = vector_of(as_operator(blocks.linear(i)), tests[i], blocks.integration)
+    return np.concatenate(parts)
+
+
+def integrate(
+    form: Any,
+    mesh: Mesh,
+    /,
+    *,
+    on: GroupNames | None = None,
+    over: str | None = None,
+    at: ArrayLike | None = None,
+    quadrature: Any = None,
+    quadrature_degree: int | None = None,
+    detector: Any = None,
+    **coefficients: Any,
+) -> Any:
+    """The integral of a form `(at)`: a float, or an array if the form gives a vector or matrix.
+
+    The keywords are those of `assemble_matrix`.
+    """
+    stages = chosen_stages(quadrature, quadrature_degree, detector)
+    return integral_of(form, Where(on, over, at, checked_mesh(mesh)), stages, coefficients)
+
+
+def integral_of(form: Any, where: Where, stages: Stages, coefficients: Mapping[str, Any]) -> Any:
+    assert where.mesh is not None
+    integration = Integration(stages, where.region((), stages), checked_keywords(coefficients))
+    with progress("integrating"):
+        total = np.asarray(as_operator(form).integral(where.mesh, integration))
+    return total if total.ndim else float(total)
+
+
+def matrix_of(
+    operator: Operator, trial: ElementSpace, test: ElementSpace, integration: Integration
+) -> csr_array:
+    with progress(f"assembling a matrix of {test.size:,} rows"):
+        matrix = integration.stages.note("operator", operator).matrix(trial, test, integration)
+    if not (issparse(matrix) or isinstance(matrix, np.ndarray)) or matrix.shape != (
+        test.size,
+        trial.size,
+    ):
+        raise InputError(
+            f'the operator "{name_of(operator)}" must give a {test.size} by {trial.size} matrix'
+        )
+    return matrix if isinstance(matrix, csr_array) else csr_array(matrix)
+
+
+def vector_of(operator: Operator, test: ElementSpace, integration: Integration) -> Floats:
+    with progress(f"assembling a vector of {test.size:,} rows"):
+        vector = integration.stages.note("operator", operator).vector(test, integration)
+    return as_vector(vector, test.size, f'the vector from the operator "{name_of(operator)}"')
+
+
+def as_operator(op: Any) -> Operator:
+    """An Operator from a form, a name, or itself."""
+    is_form = callable(op) and not isinstance(op, Operator | type)
+    operator: Operator = (
+        make("operator", DEFAULTS["operator"], form=op) if is_form else make("operator", op)
+    )
+    return operator
+
+
+def chosen_stages(quadrature: Any, degree: int | None, detector: Any) -> Stages:
+    if degree is not None and not (fits(degree, int) and degree >= 0):
+        raise InputError(f"the quadrature's degree must be a whole number from 0, not {degree!r}")
+    return Stages(
+        None if quadrature is None else make("quadrature", quadrature),
+        degree,
+        None if detector is None else make("detector", detector),
+    )
+
+
+def checked_keywords(coefficients: Mapping[str, Any]) -> Mapping[str, Any]:
+    for name in coefficients.keys() & RESERVED:
+        raise InputError(f'the keyword "{name}" would hide at.{name}; give it another name')
+    return coefficients

@@ -1,0 +1,58 @@
+"""Building a stage from its name and options. In place of a name, each takes a class or object."""
+
+from typing import Any, cast
+
+from ..data.mesh import Mesh
+from ..errors import InputError
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.operator import Operator
+from ..interfaces.quadrature_rule import QuadratureRule
+from ..interfaces.sparsity_detector import SparsityDetector
+from ..interfaces.writer import Writer
+from ..registry import make
+
+
+def make_mesh(name: Any, /, **options: Any) -> Mesh:
+    """The mesh from a provider such as "box" or "file"."""
+    if isinstance(name, Mesh) and not options:
+        return name
+    mesh = make("mesh", name, **options).mesh()
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"the mesh provider {name} gave a {type(mesh).__name__}, not a Mesh")
+    return mesh
+
+
+def make_space(name: Any, mesh: Mesh, /, **options: Any) -> ElementSpace:
+    """A space such as "lagrange" on a mesh."""
+    return cast(ElementSpace, make("space", name, checked_mesh(mesh), **options))
+
+
+def make_detector(name: Any, /, **options: Any) -> SparsityDetector:
+    """A detector such as "connectivity" or "sat"."""
+    return cast(SparsityDetector, make("detector", name, **options))
+
+
+def make_quadrature(name: Any, /, **options: Any) -> QuadratureRule:
+    """A family of quadrature rules such as "gm" or "tensor"."""
+    return cast(QuadratureRule, make("quadrature", name, **options))
+
+
+def make_operator(name: Any, /, **options: Any) -> Operator:
+    """An operator such as "laplace", or "pairwise" with the option `form`."""
+    return cast(Operator, make("operator", name, **options))
+
+
+def make_solver(name: Any, /, **options: Any) -> Any:
+    """A `Solver` such as "direct" or "cg", or a `NonlinearSolver` such as "newton"."""
+    return make("solver", name, **options)
+
+
+def make_writer(name: Any, /, **options: Any) -> Writer:
+    """A writer such as "vtu" or "png"."""
+    return cast(Writer, make("writer", name, **options))
+
+
+def checked_mesh(mesh: Any) -> Mesh:
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"expected a Mesh, not {type(mesh).__name__}")
+    return mesh

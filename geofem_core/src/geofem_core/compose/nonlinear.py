@@ -1,0 +1,137 @@
+"""Handing a constrained nonlinear problem to a solver as a plain F(y) = 0."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Indices
+from ..errors import SolveError
+from ..forms.integrand import NotFiniteError
+from ..interfaces.solver import LinearSolve, LinearSystem, NonlinearSolver, Solution, Solver
+from ..registry import name_of
+from .constraints import Split
+from .nullspace import Constant, open_constants
+from .solve import Inverse
+
+
+class _Step:
+    """The linear system of a step. A Jacobian that never changes is reduced and factored once."""
+
+    def __init__(self, split: Split, free: Indices, solver: Solver) -> None:
+        self.split, self.free, self.solver = split, free, solver
+        self._whole: csr_array | None = None
+        self._solve: LinearSolve | None = None
+
+    def reduced(self, matrix: csr_array) -> csr_array:
+        if matrix is not self._whole:
+            self._whole, self._solve = matrix, None
+            self._system = self.split.system(matrix, self.free)
+        return self._system.matrix
+
+    def prepare(self, matrix: csr_array) -> LinearSolve:
+        if matrix is not self._system.matrix:  # The solver has changed it, say by a shift.
+            return self.solver.checked(LinearSystem(csr_array(matrix), self._system.fields))
+        self._solve = self._solve or self.solver.checked(self._system)
+        return self._solve
+
+
+class NonlinearSystem:
+    """A residual and a Jacobian, as functions of all unknowns."""
+
+    def __init__(
+        self,
+        residual: Callable[[Floats], Floats],
+        jacobian: Callable[[Floats], csr_array],
+        split: Split,
+        names: Sequence[str],
+    ) -> None:
+        self.residual, self._jacobian, self.split, self.names = residual, jacobian, split, names
+        self._last: tuple[Floats, csr_array] | None = None
+        self.constants: list[Constant] = []
+
+    def jacobian(self, x: Floats) -> csr_array:
+        if self._last is None or not np.array_equal(self._last[0], x):
+            self._last = x.copy(), self._jacobian(x)
+        return self._last[1]
+
+    def solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
+        try:
+            start = self._meeting_constraints(guess, solver)
+            self._find_constants(start)
+            notes = [c.judge(*self._balance(c, start)) for c in self.constants]
+        except NotFiniteError as error:
+            raise SolveError(
+                f"at the starting guess, {error}. Give a guess where it is defined."
+            ) from None
+        free = np.setdiff1d(np.flatnonzero(~self.split.fixed), [c.pin for c in self.constants])
+        step = _Step(self.split, free, solver.linear)
+
+        def whole(y: Floats) -> Floats:
+            x = start.copy()
+            x[free] = y
+            return x
+
+        solution = solver.find_root(
+            lambda y: self._balanced(whole(y))[free],
+            lambda y: step.reduced(self.jacobian(whole(y))),
+            start[free],
+            prepare=step.prepare,
+        )
+        solution.x = whole(solution.x)
+        for constant in self.constants:
+            constant.judge(
+                self._balanced(solution.x)[constant.pin], self._balance(constant, start)[1]
+            )
+            solution.x -= (constant.weights @ solution.x) * constant.vector
+        solution.notes += notes
+        solution.method = solution.method or name_of(solver.linear)
+        return solution
+
+    def _meeting_constraints(self, guess: Floats, solver: NonlinearSolver) -> Floats:
+        """The guess with its boundary values put right, and the change carried inward if possible.
+
+        A jump at the boundary alone would, say, turn the outer cells of a solid inside out.
+        """
+        jump = np.where(self.split.fixed, self.split.values - guess, 0.0)
+        if jump.any():
+            with suppress(SolveError, NotFiniteError):
+                inverse = Inverse(self.jacobian(guess), self.split, solver.linear)
+                smooth = guess + inverse.solution(np.zeros(len(guess)), jump).x
+                self.residual(smooth)
+                guess = smooth
+        return np.where(self.split.fixed, self.split.values, guess)
+
+    def _find_constants(self, start: Floats) -> None:
+        """Keep the constants that the residual ignores everywhere, and step away from the others.
+
+        For -laplace(u) + u^3, a constant is open at u = 0 alone.
+        """
+        matrix, free = self.jacobian(start), np.flatnonzero(~self.split.fixed)
+        for constant in open_constants(self.split, self.split.system(matrix, free), self.names):
+            size = max(np.abs(start[constant.rows]).max(), 1.0)
+            noise = np.random.default_rng(0).uniform(0, 1e-3 * size, len(start))
+            near, shift = start + noise * constant.vector, size * constant.vector
+            before = self.residual(near)
+            change = np.abs(self.residual(near + shift) - before)[free]
+            if change.max() <= 1e-11 * (abs(matrix) @ np.abs(shift) + np.abs(before))[free].max():
+                self.constants.append(constant)
+            else:
+                start += shift
+
+    def _balance(self, constant: Constant, start: Floats) -> tuple[float, float]:
+        """The net source, and the size of the data that it is the sum of."""
+        data = self.split.values
+        try:
+            load = self.residual(data)
+        except NotFiniteError:
+            load = self.residual(start)
+        sizes = np.abs(load) + abs(self.jacobian(start)) @ np.abs(data)
+        return float(-constant.vector @ load), float(np.abs(constant.vector) @ sizes)
+
+    def _balanced(self, x: Floats) -> Floats:
+        residual = self.residual(x)
+        for constant in self.constants:
+            residual -= (constant.vector @ residual) * constant.weights
+        return residual

@@ -1,0 +1,224 @@
+"""Finding out why a matrix is singular, before a solver meets it.
+
+If a constant can be added to a field (pure Neumann problems, the pressure of enclosed flow), that
+is a `Constant`, and the solution with zero mean is taken. A part of the mesh that nothing holds,
+and a body that can turn, are errors. Each is recognised by multiplying the matrix with the
+suspected null vector.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Indices
+from ..errors import SolveError, format_point
+from ..fields.function import Function
+from ..forms.sampling import coefficient_at
+from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.solver import LinearSystem
+from .assemble import assemble_vector
+from .constraints import Split
+from .interpolate import interpolate
+
+_ROUND_OFF = 2e-13
+
+
+@dataclass(eq=False)
+class Constant:
+    """A constant in one component of one field, which the equations leave open."""
+
+    name: str
+    field: int
+    space: ElementSpace
+    component: int
+    rows: slice
+    vector: Floats
+    """Its coefficients, among all unknowns."""
+
+    @cached_property
+    def weights(self) -> Floats:
+        """weights @ x is the mean of that component."""
+        weights = np.zeros(len(self.vector))
+        weights[self.rows] = assemble_vector(
+            lambda v, at: (v * coefficient_at(at, "unit")).sum(),
+            self.space,
+            unit=_unit(self.space, self.component),
+        )
+        return np.asarray(weights / (weights @ self.vector))
+
+    @cached_property
+    def pin(self) -> int:
+        """An unknown that can be held at zero while solving: one in the largest cells."""
+        return int(np.argmax(self.weights * self.vector))
+
+    def judge(self, imbalance: float, size: float) -> str:
+        """Refuse data whose net source is more than discretisation explains; else describe it.
+
+        Interpolating compatible data leaves a share of order h at worst, h being the cells' size
+        relative to the mesh's.
+        """
+        share, allowed = abs(imbalance) / size if size else 0.0, 0.01
+        if isinstance(self.space, MeshSpace):
+            mesh = self.space.mesh
+            allowed = min(0.1, 0.25 * (mesh.cell_measures.max() / mesh.measure()) ** (1 / mesh.dim))
+        if share > allowed:
+            raise SolveError(
+                f"the problem has no solution: nothing fixes the level of {self.name}, so its "
+                f"sources and boundary fluxes must add up to zero, but they add up to "
+                f"{imbalance:.3g} ({share:.0%} of their size). Add a Dirichlet condition or an "
+                "outflow, or balance the data."
+            )
+        removed = f"; an imbalance of {share:.1e} of the data was removed" if share > 1e-9 else ""
+        return f"{self.name} is determined up to a constant, and was given zero mean{removed}"
+
+
+def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> list[Constant]:
+    """The constants that the system leaves open. Other causes of singularity are raised."""
+    if not system.matrix.shape[0]:
+        return []
+    free, test = np.flatnonzero(~split.fixed), NullTest(system.matrix, system)
+    _refuse_empty_rows(system, names)
+    constants = []
+    for field, space in enumerate(split.spaces):
+        rows = slice(*split.starts[field : field + 2])
+        _refuse_rotation(split, field, test, names[field])
+        for component, coefficients in enumerate(_constants_in(space)):
+            vector = np.zeros(len(split.fixed))
+            vector[rows] = coefficients
+            name = names[field] + (f"[{component}]" if space.shape else "")
+            mine, held = vector[free] != 0, test.violated(vector[free], field)
+            loose = (
+                mine & ~np.isin(test.parts, test.parts[held])
+                if test.part_count > 1
+                else mine & ~held.any()
+            )
+            if not loose.any():
+                continue
+            if held.any() or vector[split.fixed].any() or np.ptp(test.parts[mine]):
+                where = _place(space, int(free[loose.argmax()]) - rows.start)
+                raise SolveError(
+                    f"the system is singular: the mesh falls into separate parts, and no boundary "
+                    f"condition holds {name} on the part around {where}. Add one, or join "
+                    "the parts."
+                )
+            constants.append(Constant(name, field, space, component, rows, vector))
+    return constants
+
+
+class NullTest:
+    """Tells in which rows A z differs from zero by more than round-off."""
+
+    def __init__(self, matrix: csr_array, system: LinearSystem) -> None:
+        self.matrix, self.fields = matrix, system.fields
+
+    @cached_property
+    def _magnitudes(self) -> csr_array:
+        matrix = self.matrix
+        return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+
+    @cached_property
+    def parts(self) -> Indices:
+        """The connected part of the matrix's graph that each row is in."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self.matrix, directed=False)[1])
+
+    @property
+    def part_count(self) -> int:
+        return int(self.parts.max()) + 1
+
+    def violated(self, z: Floats, field: int) -> Indices:
+        sizes = self._magnitudes @ np.abs(z)
+        for index, other in enumerate(self.fields):
+            if index != field:  # A row of a coupling block can consist of round-off alone.
+                sizes[other.rows] = sizes[other.rows].max(initial=0)
+        return np.asarray(np.abs(self.matrix @ z) > _ROUND_OFF * sizes)
+
+
+def _constants_in(space: ElementSpace) -> list[Floats]:
+    """The coefficients of the constant 1, in each component that has copies of its own."""
+    if not isinstance(space, MeshSpace):
+        return [] if space.shape else [np.ones(space.size)]
+    if space.copies != np.prod(space.shape):
+        return []
+    weights = space.functionals()[1]
+    ones = np.ones(space.node_count)
+    if weights is not None:
+        ones[space.cell_nodes] = weights.sum(axis=(1, 2)).round(12)
+    return [np.outer(ones, unit).ravel() for unit in np.eye(space.copies)]
+
+
+def _unit(space: ElementSpace, component: int) -> Floats:
+    return np.eye(int(np.prod(space.shape)))[component].reshape(space.shape)
+
+
+def _place(space: ElementSpace, index: int) -> str:
+    return format_point(np.asarray(space.basis(index).support)[0].mean(axis=0))
+
+
+def _refuse_empty_rows(system: LinearSystem, names: Sequence[str]) -> None:
+    empty = np.diff(system.matrix.indptr) == 0
+    for name, field in zip(names, system.fields, strict=True):
+        if (missing := field.free[empty[field.rows]]).size:
+            raise SolveError(
+                f"the system is singular: no term gives an equation for {len(missing)} unknowns of "
+                f"{name}, such as the one near {_place(field.space, int(missing[0]))}. "
+                "Do the terms cover every group of cells?"
+            )
+
+
+def rigid_motions(space: ElementSpace) -> Floats | None:
+    """The translations, then the rotations, as columns; None if the field is no displacement."""
+    if (
+        not isinstance(space, MeshSpace)
+        or space.shape != (space.copies,)
+        or space.copies != space.mesh.ambient_dim
+    ):
+        return None
+    points, dim = space.mesh.points, space.copies
+    centre, size = points.mean(axis=0)[:, None], np.ptp(points, axis=0).max()
+    position: Function = interpolate(lambda x: (x - centre) / size, space)
+    x = position.coefficients.reshape(-1, dim)
+    motions = _constants_in(space)
+    for i, j in itertools.combinations(range(dim), 2):
+        turn = np.zeros_like(x)
+        turn[:, i], turn[:, j] = -x[:, j], x[:, i]
+        motions.append(turn.ravel())
+    return np.array(motions).T
+
+
+def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> None:
+    space = split.spaces[field]
+    motions = rigid_motions(space)
+    if motions is None:
+        return
+    # A free motion vanishes where the field is fixed, and the matrix takes the rest to zero.
+    fixed = split.fixed[slice(*split.starts[field : field + 2])]
+    allowed = _null_columns(motions[fixed], 1e-10)
+    if not allowed.size:
+        return
+    candidates = np.zeros((test.matrix.shape[0], allowed.shape[1]))
+    candidates[test.fields[field].rows] = motions[~fixed] @ allowed
+    sizes = np.maximum(test._magnitudes @ np.abs(candidates).max(axis=1), 1e-300)
+    for index, other in enumerate(test.fields):
+        if index != field:
+            sizes[other.rows] = sizes[other.rows].max(initial=0)
+    free = allowed @ _null_columns(
+        test.matrix @ candidates / sizes[:, None], _ROUND_OFF * np.sqrt(len(sizes))
+    )
+    if np.abs(free[space.shape[0] :]).max(initial=0) > 1e-6:
+        raise SolveError(
+            f"the system is singular: {name} can turn as a rigid body, as nothing holds it against "
+            "rotation. Add Dirichlet conditions that do."
+        )
+
+
+def _null_columns(matrix: Floats, tolerance: float) -> Floats:
+    square = np.concatenate([matrix, np.zeros((matrix.shape[1],) * 2)])
+    _, values, directions = np.linalg.svd(square, full_matrices=False)
+    return np.asarray(directions[values <= tolerance].T)

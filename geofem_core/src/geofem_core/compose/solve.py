@@ -1,0 +1,137 @@
+"""Solving A x = b for Functions, with constraints and open constants taken care of."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..defaults import DEFAULTS
+from ..errors import InputError
+from ..fields.basis_list import as_spaces
+from ..interfaces.solver import NonlinearSolver, Solution, Solver, as_square_matrix, as_vector
+from ..progress import progress
+from ..registry import make, name_of
+from .constraints import Constraint, Split
+from .nullspace import NullTest, open_constants
+
+Constraints = Constraint | Sequence[Constraint] | None
+
+
+def solve(
+    matrix: Any, rhs: Any, space: Any, constraints: Constraints = None, solver: Any = None
+) -> Any:
+    """The Function u with A u = b in all rows that the constraints leave free.
+
+    Args:
+        matrix: A SciPy or NumPy matrix. It is not changed.
+        rhs: The vector b.
+        space: The trial space. For a list of spaces the result is a tuple of Functions.
+        constraints: From `dirichlet`.
+        solver: A name or a Solver; "auto" by default.
+    """
+    return prepare(matrix, space, constraints, solver)(rhs)
+
+
+def prepare(
+    matrix: Any, space: Any, constraints: Constraints = None, solver: Any = None
+) -> "Inverse":
+    """`solve` as a function of b alone, which keeps the solver's factors or hierarchy."""
+    spaces, many = as_spaces(space)
+    return Inverse(matrix, Split(spaces, constraints), linear_solver(solver), many=many)
+
+
+class Inverse:
+    """A constrained system that is ready for any number of right-hand sides.
+
+    With open constants Z it solves A x + W s = b and W^T x = 0, where W holds the weights of the
+    means and s the net sources. One unknown per constant is held at zero for the solver, so that it
+    gets a regular matrix with no dense row; the mean is taken out afterwards.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        split: Split,
+        solver: Solver,
+        names: Sequence[str] = (),
+        many: bool = False,
+    ) -> None:
+        self._matrix, self._split, self._many = as_square_matrix(matrix), split, many
+        if self._matrix.shape[0] != len(split.fixed):
+            raise InputError(
+                f"the matrix has {self._matrix.shape[0]} rows, but there are {len(split.fixed)} "
+                "unknowns"
+            )
+        self._label = f"solving for {len(split.fixed):,} unknowns"
+        self._free = np.flatnonzero(~split.fixed)
+        with progress(self._label):
+            system = split.system(self._matrix, self._free)
+            self.constants = open_constants(split, system, names or field_names(len(split.spaces)))
+            transposed = NullTest(system.matrix.T, system)
+            self._conserving = not any(
+                transposed.violated(c.vector[self._free], c.field).any() for c in self.constants
+            )
+            self._pins = [constant.pin for constant in self.constants]
+            if self._pins:
+                self._free = np.setdiff1d(self._free, self._pins, assume_unique=True)
+                system = split.system(self._matrix, self._free)
+            self._name, self._solve = name_of(solver), solver.checked(system)
+
+    def __call__(self, rhs: Any) -> Any:
+        solution = self.solution(as_vector(rhs, len(self._split.fixed)), self._split.values)
+        return results(self._split, solution, self._many)
+
+    def solution(self, rhs: Floats, fixed_values: Floats) -> Solution:
+        """All unknowns, for a right-hand side and a vector that is zero on the free unknowns."""
+        load = rhs - self._matrix @ fixed_values
+        notes = []
+        with progress(self._label):
+            if self.constants:
+                sizes = np.abs(rhs) + abs(self._matrix) @ np.abs(fixed_values)
+                for constant, source in zip(self.constants, self._net_sources(load), strict=True):
+                    notes.append(constant.judge(source, float(np.abs(constant.vector) @ sizes)))
+                    load -= source * constant.weights
+            solution = self._solve(load[self._free])
+        x = fixed_values.copy()
+        x[self._free] = solution.x
+        for constant in self.constants:
+            x -= (constant.weights @ x) * constant.vector
+        solution.x, solution.notes, solution.method = (
+            x,
+            solution.notes + notes,
+            solution.method or self._name,
+        )
+        return solution
+
+    def _net_sources(self, load: Floats) -> Floats:
+        if self._conserving:
+            return np.array([constant.vector @ load for constant in self.constants])
+        return np.asarray(np.linalg.solve(self._responses, self._left_over(load)))
+
+    @cached_property
+    def _responses(self) -> Floats:
+        return np.array([self._left_over(constant.weights) for constant in self.constants]).T
+
+    def _left_over(self, load: Floats) -> Floats:
+        """The residual in the pinned rows, once all others are solved."""
+        inside = self._solve(load[self._free]).x
+        return np.asarray(load[self._pins] - self._matrix[self._pins][:, self._free] @ inside)
+
+
+def linear_solver(choice: Any) -> Solver:
+    solver = make("solver", DEFAULTS["solver"] if choice is None else choice)
+    linear: Solver = solver.linear if isinstance(solver, NonlinearSolver) else solver
+    return linear
+
+
+def field_names(count: int) -> list[str]:
+    return ["the solution"] if count == 1 else [f"field {index}" for index in range(count)]
+
+
+def results(split: Split, solution: Solution, many: bool) -> Any:
+    functions = split.functions(solution.x)
+    for function in functions:
+        function.info = solution
+    return functions if many else functions[0]

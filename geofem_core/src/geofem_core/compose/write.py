@@ -1,0 +1,144 @@
+"""Writing results so that a failure leaves earlier files whole."""
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..data.mesh import Mesh
+from ..errors import GeofemError, InputError, located
+from ..fields.function import Function
+from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.writer import Writer
+from ..progress import progress
+from ..registry import make
+from .making import checked_mesh
+
+
+@dataclass(frozen=True)
+class Output:
+    path: Path
+    writer: Writer
+    mesh: Mesh | None
+    inputs: Sequence[Path]
+
+
+def write(
+    path: str | os.PathLike[str],
+    mesh: Mesh | None = None,
+    /,
+    *,
+    writer: Any = None,
+    **fields: Function,
+) -> None:
+    """Write Functions, named by keyword, in the format that the extension says.
+
+    `mesh` is needed only to write a mesh alone, or Functions that do not all live on one mesh.
+    `writer`, a name or a Writer, overrides the extension.
+    """
+    for name, function in fields.items():
+        if not isinstance(function, Function):
+            raise InputError(f"{name} must be a Function, not {type(function).__name__}")
+    if mesh is None:
+        meshes = {f.space.mesh if isinstance(f.space, MeshSpace) else None for f in fields.values()}
+        if len(meshes) != 1 or None in meshes:
+            raise InputError(
+                "give Functions on one mesh, or after the path the mesh to write them on"
+            )
+        (mesh,) = meshes
+    write_all([(planned(Path(path), checked_mesh(mesh), writer), fields)])
+
+
+def planned(
+    path: Path,
+    mesh: Mesh | None,
+    writer: Any = None,
+    inputs: Sequence[Path] = (),
+    /,
+    **options: Any,
+) -> Output:
+    """An output whose writer exists and takes the mesh, and whose place can be written."""
+    with located(path):
+        chosen: Writer = make("writer", writer_name(path) if writer is None else writer, **options)
+        if mesh is not None:
+            chosen.check(mesh)
+        refuse_overwriting(path, inputs)
+        check_place(path)
+    return Output(path, chosen, mesh, inputs)
+
+
+def writer_name(path: Path) -> str:
+    if not path.suffix:
+        raise InputError(f"{path.name} needs an extension that says the format, such as .vtu")
+    return path.suffix[1:].lower()
+
+
+def refuse_overwriting(path: Path, inputs: Sequence[Path]) -> None:
+    """An input's companions, such as the .h5 of an .xdmf, count as inputs."""
+    for source in inputs:
+        for file in (source, source.with_suffix(".h5")):
+            if path.exists() and file.exists() and path.samefile(file):
+                raise InputError(f"this would overwrite the input {file}; choose another name")
+
+
+def check_place(path: Path) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    try:
+        with tempfile.TemporaryDirectory(dir=folder):
+            pass
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+
+
+def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
+    """Write everything under scratch names, and only then rename."""
+    with Staging() as staging:
+        for output, fields in outputs:
+            with located(output.path), progress(f"writing {output.path.name}"):
+                assert output.mesh is not None
+                scratch = staging.path_for(output.path)
+                output.writer.write(scratch, output.mesh, fields)
+                for written in scratch.parent.iterdir():
+                    refuse_overwriting(output.path.parent / written.name, output.inputs)
+
+
+class Staging:
+    """Scratch folders beside the targets, whose files move into place if the block succeeds."""
+
+    def __init__(self) -> None:
+        self._cleanup = ExitStack()
+        self._targets: dict[Path, Path] = {}
+
+    def path_for(self, target: Path) -> Path:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".geofem-", dir=target.parent)
+        path = Path(self._cleanup.enter_context(scratch)) / target.name
+        self._targets[path] = target
+        return path
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        try:
+            with self._cleanup:
+                if error is None:
+                    self._move()
+        except OSError as failure:
+            error = failure
+        if isinstance(error, OSError):
+            raise GeofemError(f"the output could not be written: {error}") from error
+
+    def _move(self) -> None:
+        for path in self._targets:
+            if not path.exists():
+                raise GeofemError(f"the writer of {path.name} wrote no such file")
+        for path, target in self._targets.items():
+            # A main file goes last, as it may point to the files beside it.
+            for written in sorted(path.parent.iterdir(), key=lambda file: file == path):
+                written.replace(target.parent / written.name)

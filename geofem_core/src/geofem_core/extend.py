@@ -1,0 +1,75 @@
+"""What plugin authors need beyond the interfaces. The standard plugins use nothing else."""
+
+from .arrays import Floats, Indices, as_floats, as_indices, best_in_each, ranges
+from .compose.nodal import NodalValues, nodal_values
+from .compose.nullspace import rigid_motions
+from .data.mesh import BadCellError
+from .data.pieces import Pieces, Placement, Region, support_region
+from .data.simplex import lattice
+from .data.topology import are_faces, cell_faces, find_rows, lone_facets, unique_rows
+from .errors import format_point, located, unknown
+from .forms.at import At
+from .forms.block import Block
+from .forms.dual import Jet
+from .forms.integrand import Form, Integrand
+from .forms.integration import Integration
+from .forms.sampling import Coefficient, coefficient_at
+from .interfaces.solver import LinearSolve, as_square_matrix, as_vector
+from .interfaces.sparsity_detector import Family, Pattern, as_family
+from .kernels import in_threads, kernel, subkernel, thread_count
+from .limits import require_memory
+from .progress import progress
+from .registry import Components, installed
+from .text import decode, read_bytes, read_text, wide_encoding
+
+__all__ = [
+    "At",
+    "BadCellError",
+    "Block",
+    "Coefficient",
+    "Components",
+    "Family",
+    "Floats",
+    "Form",
+    "Indices",
+    "Integrand",
+    "Integration",
+    "Jet",
+    "LinearSolve",
+    "NodalValues",
+    "Pattern",
+    "Pieces",
+    "Placement",
+    "Region",
+    "are_faces",
+    "as_family",
+    "as_floats",
+    "as_indices",
+    "as_square_matrix",
+    "as_vector",
+    "best_in_each",
+    "cell_faces",
+    "coefficient_at",
+    "decode",
+    "find_rows",
+    "format_point",
+    "in_threads",
+    "installed",
+    "kernel",
+    "lattice",
+    "located",
+    "lone_facets",
+    "nodal_values",
+    "progress",
+    "ranges",
+    "read_bytes",
+    "read_text",
+    "require_memory",
+    "rigid_motions",
+    "subkernel",
+    "support_region",
+    "thread_count",
+    "unique_rows",
+    "unknown",
+    "wide_encoding",
+]
