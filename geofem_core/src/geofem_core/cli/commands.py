@@ -1,0 +1,138 @@
+"""What each command does. Each returns the object that --json prints."""
+
+import inspect
+import json
+import math
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compose.assemble import integrate
+from ..compose.interpolate import interpolate
+from ..compose.making import make_mesh, make_space
+from ..compose.project import project
+from ..compose.write import Staging, check_place, planned, write_all
+from ..defaults import DEFAULTS
+from ..errors import InputError, located, unknown
+from ..options import describe
+from ..problem_file import convergence, running
+from ..registry import KINDS, Component, installed, make, registry
+
+
+def run(file: Path, settings: Sequence[str]) -> dict[str, Any]:
+    """Solve a problem file."""
+    return running.run(file, settings).summary
+
+
+def converge(file: Path, settings: Sequence[str], levels: int, plot: Path | None) -> dict[str, Any]:
+    """Halve h level by level: a table of errors and rates, and a plot."""
+    if plot is None and installed("writer", "png"):
+        plot = file.with_name(f"{file.stem}-convergence.png")
+    return convergence.converge(file, levels, settings, plot)
+
+
+def mesh(file: Path) -> dict[str, Any]:
+    """Describe a mesh file."""
+    found = make_mesh(DEFAULTS["mesh reader"], path=file)
+    return {
+        "dim": found.dim,
+        "points": len(found.points),
+        "cells": len(found.cells),
+        "measure": found.measure(),
+        "bounds": [found.points.min(axis=0).tolist(), found.points.max(axis=0).tolist()],
+        "groups": {
+            name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
+            for name, group in found.groups.items()
+        },
+    }
+
+
+def transfer(
+    source: Path, target: Path, output: Path, method: str, fill: float | None, extrapolate: bool
+) -> dict[str, Any]:
+    """Move point and cell data from one mesh file to another."""
+    if fill is not None and not math.isfinite(fill):
+        raise InputError("the fill value must be finite")
+    reader = make("mesh", DEFAULTS["mesh reader"], path=source)
+    old, new = reader.mesh(), make_mesh(DEFAULTS["mesh reader"], path=target)
+    fields = reader.fields(old)
+    if not fields:
+        raise InputError(f"{source}: the file has no data on its points or cells")
+    if old.ambient_dim != new.ambient_dim:
+        raise InputError(f"{source} lies in {old.ambient_dim}D, but {target} in {new.ambient_dim}D")
+    result, moved, integrals = planned(output, new, None, [source, target]), {}, {}
+    for name, u in fields.items():
+        space = make_space(DEFAULTS["space"], new, degree=u.space.degree, shape=u.space.shape)
+        with located(name):
+            moved[name] = (project if method == "project" else interpolate)(
+                u, space, fill=fill, extrapolate=extrapolate
+            )
+        before, after = (
+            np.asarray(integrate(lambda at: at.u, m, u=f)).tolist()
+            for m, f in ((old, u), (new, moved[name]))
+        )
+        integrals[name] = {"before": before, "after": after}
+    write_all([(result, moved)])
+    return {"integrals": integrals, "files": [str(output)]}
+
+
+def plugins(name: str | None) -> dict[str, Any]:
+    """List the components, with their distributions, options, and any failure to load."""
+    known = registry()
+    chosen = [
+        c
+        for c in known.components
+        if name in (None, c.name, c.kind, c.distribution, f"{c.distribution}:{c.name}")
+    ]
+    failures = {who: why for who, why in known.failures.items() if name in (None, who)}
+    if name is not None and not chosen and not failures and name not in KINDS:
+        raise unknown(
+            "component, kind or distribution",
+            name,
+            {component.name for component in known.components},
+        )
+    chosen.sort(key=lambda component: (list(KINDS).index(component.kind), component.name))
+    return {"components": [_described(component) for component in chosen], "failures": failures}
+
+
+def new_problem(file: Path) -> dict[str, Any]:
+    """Write a problem file that runs as it is."""
+    template = resources.files(__package__).joinpath("template.toml").read_text(encoding="utf-8")
+    files = json.dumps([f"{file.stem}.vtu", f"{file.stem}.png"], ensure_ascii=False)
+    with located(file):
+        if file.exists():
+            raise InputError("this exists already, and is left as it is")
+        check_place(file)
+        with Staging() as staging:
+            staging.path_for(file).write_text(
+                template.replace('["result.vtu", "result.png"]', files), encoding="utf-8"
+            )
+    return {"files": [str(file)]}
+
+
+def _described(component: Component) -> dict[str, Any]:
+    options = {
+        name: {
+            "type": describe(option.annotation),
+            "required": option.required,
+            "default": _plain(option.default),
+        }
+        for name, option in component.options.items()
+    }
+    return {
+        "kind": component.kind,
+        "name": component.name,
+        "distribution": component.distribution,
+        "description": inspect.getdoc(component.factory) or "",
+        "options": options,
+    }
+
+
+def _plain(value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        return repr(value)

@@ -1,0 +1,138 @@
+"""Arguments, exit statuses, and the rule that with --json standard output is one object."""
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import GeofemError, GeofemWarning, InputError
+from . import commands, display
+
+SOLVED, FAILED, REFUSED, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    command, show, as_json = options.pop("command"), options.pop("show"), options.pop("json")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        # Whatever a plugin or a library prints is not the result.
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.simplefilter("default", GeofemWarning)
+            warnings.showwarning = _show_warning
+            result = command(**options)
+    except (GeofemError, MemoryError, KeyboardInterrupt) as error:
+        if os.environ.get("GEOFEM_TRACEBACK"):
+            raise
+        message = (
+            str(error)
+            if isinstance(error, GeofemError)
+            else "out of memory"
+            if isinstance(error, MemoryError)
+            else "interrupted"
+        )
+        print(display.printable(f"geofem: error: {message}"), file=sys.stderr)
+        if as_json:
+            print(json.dumps({"error": message}))
+        return (
+            REFUSED
+            if isinstance(error, InputError)
+            else INTERRUPTED
+            if isinstance(error, KeyboardInterrupt)
+            else FAILED
+        )
+    text = json.dumps(result, indent=2) if as_json else display.printable(show(result))
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # The reader, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return SOLVED
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(display.printable(f"geofem: warning: {message}"), file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="geofem", description="Finite elements from swappable stages."
+    )
+    parser.add_argument("--version", action="version", version=f"geofem {__version__}")
+    top = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(group: Any, name: str, command: Any, show: Any) -> Any:
+        summary = command.__doc__.partition("\n")[0]
+        sub = group.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.add_argument(
+            "--json", action="store_true", help="print one JSON object and nothing else"
+        )
+        sub.set_defaults(command=command, show=show)
+        return sub
+
+    run, converge = (
+        add(top, "run", commands.run, display.run),
+        add(top, "converge", commands.converge, display.convergence),
+    )
+    for sub in (run, converge):
+        sub.add_argument("file", type=Path, help="a problem file")
+        sub.add_argument(
+            "--set",
+            dest="settings",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a key, as in solver.use=cg",
+        )
+    converge.add_argument(
+        "--levels", type=int, default=4, metavar="N", help="the number of runs (default: 4)"
+    )
+    converge.add_argument(
+        "--plot",
+        type=Path,
+        metavar="PATH",
+        help="the picture (default: NAME-convergence.png beside the file)",
+    )
+
+    add(top, "mesh", commands.mesh, display.mesh).add_argument(
+        "file", type=Path, help="a mesh file"
+    )
+
+    transfer = add(top, "transfer", commands.transfer, display.transfer)
+    transfer.add_argument("source", type=Path, help="a mesh file with data")
+    transfer.add_argument("target", type=Path, help="a mesh file")
+    transfer.add_argument(
+        "-o", "--output", type=Path, required=True, help="the target's mesh with the source's data"
+    )
+    transfer.add_argument(
+        "--method",
+        choices=["project", "interpolate"],
+        default="project",
+        help="project (the default) keeps integrals",
+    )
+    outside = transfer.add_mutually_exclusive_group()
+    outside.add_argument(
+        "--fill", type=float, metavar="VALUE", help="the value where the source does not reach"
+    )
+    outside.add_argument(
+        "--extrapolate", action="store_true", help="there, extend the nearest cell's values"
+    )
+
+    add(top, "plugins", commands.plugins, display.plugins).add_argument(
+        "name", nargs="?", help="a component, a kind or a distribution"
+    )
+
+    new = top.add_parser("new", help="Write a working starting point.").add_subparsers(
+        required=True, metavar="WHAT"
+    )
+    add(new, "problem", commands.new_problem, display.written).add_argument(
+        "file", type=Path, help="the file to create"
+    )
+    return parser

@@ -1,0 +1,1 @@
+"""Problem files: TOML that names each stage, and never runs code."""

@@ -1,0 +1,88 @@
+"""Solving a problem file on ever finer meshes, for errors and rates."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compose.norms import error_norms
+from ..compose.write import Staging, planned
+from ..data import geometry
+from ..data.mesh import Mesh
+from ..data.refinement import refine, require_room_to_refine
+from ..errors import InputError, located
+from ..progress import progress
+from .model import MAIN_MESH, ProblemFile
+from .running import Stopwatch, solve_on
+
+
+def converge(
+    path: Path, levels: int, settings: Sequence[str] = (), plot: Path | None = None
+) -> dict[str, Any]:
+    """`levels` runs, the first on the file's own meshes, each with half the h of the one before.
+
+    With no [exact] table, a run's errors are its differences from the run before.
+    """
+    with located(path):
+        file, watch = ProblemFile(path, settings), Stopwatch()
+        has_exact = bool(file.root.table("exact").values)
+        if levels < (least := 2 if has_exact else 3):
+            raise InputError(
+                f"a rate needs at least {least} levels"
+                + ("" if has_exact else " when there is no [exact] table")
+            )
+        with watch("mesh"):
+            meshes = file.meshes()
+        for mesh in meshes.values():
+            require_room_to_refine(mesh, levels - 1)
+        picture = None if plot is None else planned(plot, None, None, file.builder.inputs)
+        runs, coarser = [], None
+        for level in range(levels):
+            with progress(f"level {level + 1} of {levels}"):
+                if level:
+                    watch = Stopwatch()
+                    with watch("mesh"):
+                        meshes = {name: refine(mesh) for name, mesh in meshes.items()}
+                result = solve_on(file, meshes, watch, with_output=False)
+                if coarser and not has_exact:
+                    result.summary["errors"] = {
+                        name: error_norms(u, coarser[name]) for name, u in result.fields.items()
+                    }
+            runs.append({**result.summary, "h": _longest_edge(meshes[MAIN_MESH])})
+            coarser = result.fields
+
+    measured = [run for run in runs if run["errors"]]
+    if picture is not None:
+        series = {
+            f"{field} {norm}": [run["errors"][field][norm] for run in measured]
+            for field, norms in runs[-1]["errors"].items()
+            for norm in norms
+        }
+        with Staging() as staging:
+            picture.writer.convergence(
+                staging.path_for(picture.path), [run["h"] for run in measured], series
+            )
+    return {"runs": runs, "rates": rates(runs[-2], runs[-1]), "files": [str(plot)] if plot else []}
+
+
+def rates(coarse: dict[str, Any], fine: dict[str, Any]) -> dict[str, dict[str, float | None]]:
+    """By field and norm, log2 of the errors' ratio; None where an error is zero."""
+    return {
+        field: {
+            norm: math.log2(before / after)
+            if before and (after := fine["errors"][field][norm])
+            else None
+            for norm, before in norms.items()
+        }
+        for field, norms in coarse["errors"].items()
+    }
+
+
+def _longest_edge(mesh: Mesh) -> float:
+    blocks = np.array_split(mesh.cells, 1 + len(mesh.cells) // 65536)
+    return max(
+        float(geometry.diameters(geometry.vertices_of(mesh.points, cells)).max())
+        for cells in blocks
+    )

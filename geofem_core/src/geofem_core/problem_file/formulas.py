@@ -1,0 +1,238 @@
+"""What an expression means: its names resolved, and its tree walked with the form algebra."""
+
+import ast
+import functools
+import math
+import operator
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import FormError, InputError, located, unknown
+from ..forms import scope
+from ..forms.dual import Dual
+from ..forms.expression import Expression, broadcast, lift, where
+from ..forms.sampling import coordinates
+from .syntax import Syntax, checked_name, indices_of, is_number, name_of_node
+from .vocabulary import FUNCTIONS
+
+_AXES = {"x": 0, "y": 1, "z": 2}
+_CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi}
+_LONGEST_CHAIN = 40
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
+    ast.Pow: operator.pow, ast.Mod: operator.mod, ast.MatMult: operator.matmul,
+    ast.UAdd: operator.pos, ast.USub: operator.neg,
+    ast.Not: np.logical_not, ast.And: np.logical_and, ast.Or: np.logical_or,
+    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
+    ast.Eq: np.equal, ast.NotEq: np.not_equal,
+}  # fmt: skip
+
+Tree = Syntax | float | list[Any]
+Lookup = Callable[[str], Any]
+
+
+def parsed(value: Any) -> Tree:
+    """A number, an expression, or nested lists of these."""
+    if isinstance(value, str):
+        return Syntax(value)
+    if isinstance(value, list) and value:
+        return [parsed(item) for item in value]
+    if not is_number(value):
+        raise InputError(
+            f"expected a finite number, an expression in quotes, or a list of these, not {value!r}"
+        )
+    return float(value)
+
+
+class Parameters:
+    """A file's named expressions. They may use each other, and whatever the place of use offers."""
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self.trees: dict[str, Tree] = {}
+        for name, value in table.items():
+            with located(f"parameters.{name}"):
+                self.trees[checked_name(name)] = parsed(value)
+        self.dim = 0
+        """The number of coordinates, once the mesh is known."""
+
+    def coordinate_names(self) -> list[str]:
+        return (
+            [*(name for name, axis in _AXES.items() if axis < self.dim), "X", "dim"]
+            if self.dim
+            else []
+        )
+
+    def formula(
+        self, value: Any, names: Collection[str] = (), functions: Mapping[str, Any] = FUNCTIONS
+    ) -> "Formula":
+        """`names` are what the place of use offers beyond the coordinates."""
+        return Formula(parsed(value), self, names, functions)
+
+    def constant(self, value: Any) -> Any:
+        """Numbers, from expressions that do not depend on the place. Whole ones come as int."""
+        formula = self.formula(value)
+        if formula.needs - {"dim"}:
+            raise InputError(
+                f"this must be constant, but it depends on {', '.join(sorted(formula.needs))}"
+            )
+        with scope.entered(dim=self.dim):
+            numbers = np.asarray(formula.evaluate(None, lambda name: None))
+        if not np.isfinite(numbers).all():
+            raise InputError(f"{value!r} is NaN or infinite")
+        return (
+            numbers.astype(int)
+            if (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            else numbers
+        ).tolist()
+
+
+class Formula:
+    """An expression whose names all exist. `needs` holds those from the place of use."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        parameters: Parameters,
+        names: Collection[str],
+        functions: Mapping[str, Any],
+    ) -> None:
+        self.tree, self.parameters, self.functions = tree, parameters, functions
+        self.offered = {*names, *parameters.coordinate_names()}
+        self._own = set(names)
+        self.needs: set[str] = set()
+        self._checked: set[str] = set()
+        self._check(tree, ())
+
+    def __call__(self, x: Any) -> Expression:
+        """The formula as a function of x alone."""
+        return self.evaluate(lambda: x, lambda name: None)
+
+    def evaluate(self, x: Callable[[], Any] | None, lookup: Lookup) -> Expression:
+        """`x()` gives the coordinates, and `lookup` the other names of the place of use."""
+        try:
+            return _Walk(self, x, lookup).tree(self.tree)
+        except RecursionError:
+            raise InputError("the expression and its parameters are nested too deeply") from None
+
+    def _check(self, tree: Tree, chain: tuple[str, ...]) -> None:
+        if isinstance(tree, list):
+            for item in tree:
+                self._check(item, chain)
+        if not isinstance(tree, Syntax):
+            return
+        known = self.parameters.trees
+        for node, called in tree.names():
+            name = name_of_node(node)
+            if called:
+                if name not in self.functions:
+                    raise tree.error(node, str(unknown("function", name, self.functions)))
+            elif name in chain:
+                raise InputError(
+                    "these are defined in a circle: "
+                    f"{' -> '.join((*chain[chain.index(name) :], name))}"
+                )
+            elif name in known:
+                if len(chain) >= _LONGEST_CHAIN:
+                    raise InputError(f"parameters may build on each other {_LONGEST_CHAIN} deep")
+                if name not in self._checked:
+                    with located(f"in the parameter {name}" if len(chain) < 3 else ""):
+                        self._check(known[name], (*chain, name))
+                    self._checked.add(name)
+            elif name in self.offered:
+                self.needs.add(name)
+            elif name not in _CONSTANTS:
+                raise tree.error(
+                    node, str(unknown("name", name, {*known, *self.offered, "pi"}, "Known here"))
+                )
+
+
+class _Walk:
+    """One evaluation. Each name is worked out once."""
+
+    def __init__(self, formula: Formula, x: Callable[[], Any] | None, lookup: Lookup) -> None:
+        self.formula, self.x, self.lookup = formula, x, lookup
+        self.known: dict[str, Expression] = {}
+
+    def tree(self, tree: Tree) -> Expression:
+        if isinstance(tree, Syntax):
+            return self.node(tree, tree.root)
+        return lift([self.tree(item) for item in tree] if isinstance(tree, list) else tree)
+
+    def node(self, syntax: Syntax, node: ast.expr) -> Expression:
+        if isinstance(node, ast.Constant):
+            return lift(float(node.value))  # type: ignore[arg-type]
+        if isinstance(node, ast.Name):
+            return self.name(name_of_node(node))
+        operands, combine = self._operation(syntax, node)
+        values = [self.node(syntax, operand) for operand in operands]
+        try:
+            return lift(combine(*values))
+        except FormError as error:
+            error.args = (syntax.pointing(node, str(error)),)
+            raise
+
+    def name(self, name: str) -> Expression:
+        if name not in self.known:
+            parameters = self.formula.parameters
+            if name in parameters.trees:
+                value: Any = broadcast(_remembering, self.tree(parameters.trees[name]))
+            elif name in self.formula._own:
+                value = self.lookup(name)
+            elif name == "X":
+                assert self.x is not None
+                value = coordinates(self.x())
+            else:
+                value = (
+                    self.name("X")[_AXES[name]]
+                    if name in _AXES
+                    else _CONSTANTS.get(name, parameters.dim)
+                )
+            self.known[name] = lift(value)
+        return self.known[name]
+
+    def _operation(
+        self, syntax: Syntax, node: ast.expr
+    ) -> tuple[list[ast.expr], Callable[..., Any]]:
+        match node:
+            case ast.BinOp(left, op, right):
+                return [left, right], _OPERATORS[type(op)]
+            case ast.UnaryOp(unary, operand):
+                return [operand], _OPERATORS[type(unary)]
+            case ast.BoolOp(logical, operands):
+                return operands, lambda *values: functools.reduce(_OPERATORS[type(logical)], values)
+            case ast.Compare(left, comparisons, rest):
+                tests = [_OPERATORS[type(comparison)] for comparison in comparisons]
+                return [left, *rest], lambda *v: functools.reduce(
+                    np.logical_and, (t(v[i], v[i + 1]) for i, t in enumerate(tests))
+                )
+            case ast.IfExp(test, body, otherwise):
+                return [test, body, otherwise], where
+            case ast.List(items) if items:
+                return items, lambda *values: values
+            case ast.Subscript(value):
+                index = tuple(ast.literal_eval(i) for i in indices_of(node))
+                return [value], lambda tensor: tensor[index[0] if len(index) == 1 else index]
+            case ast.Call(ast.Name() as name, arguments):
+                function, count = self.formula.functions[name_of_node(name)]
+                if len(arguments) != count:
+                    raise syntax.error(
+                        node,
+                        f"{name_of_node(name)} takes {count} argument{'s' * (count != 1)}, not "
+                        f"{len(arguments)}",
+                    )
+                return arguments, function
+        raise syntax.error(node, "a list cannot be empty")
+
+
+def _remembering(scalar: Dual) -> Dual:
+    """Keeps derivatives, or parameters that reuse each other would take exponential time."""
+    partial = scalar.partial
+    if (
+        partial is None
+        or not scalar.terms
+        or all(isinstance(c, float) for c in scalar.terms.values())
+    ):
+        return scalar
+    return Dual(scalar.terms, functools.cache(lambda axis: _remembering(partial(axis))))

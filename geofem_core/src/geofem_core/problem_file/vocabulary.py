@@ -1,0 +1,41 @@
+"""Every function that an expression can call, with its number of arguments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..forms import algebra
+from ..forms.dual import VALUE, Dual
+from ..forms.expression import Expression, broadcast, where
+
+
+def _frozen(value: Expression) -> Expression:
+    """The present value, taken as independent of the unknowns."""
+
+    def hold(scalar: Dual) -> Dual:
+        partial = scalar.partial
+        terms = {key: c for key, c in scalar.terms.items() if key == VALUE}
+        return Dual(terms, (lambda axis: hold(partial(axis))) if partial else None)
+
+    return broadcast(hold, value)
+
+
+_NUMPY = "sin cos tan sinh cosh tanh exp log log10 sqrt cbrt abs sign floor ceil sum prod transpose"
+_UNARY = "grad div curl sym trace det inv norm"
+
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _NUMPY.split()},
+    **{
+        name: (getattr(np, name), 1) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+    },
+    **{name: (getattr(np, name), 2) for name in ("atan2", "hypot", "minimum", "maximum")},
+    **{name: (getattr(algebra, name), 1) for name in _UNARY.split()},
+    **{name: (getattr(algebra, name), 2) for name in ("dot", "inner", "outer", "cross")},
+    "identity": (algebra.identity, 0),
+    "where": (where, 3),
+}
+JACOBIAN_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **FUNCTIONS,
+    "frozen": (_frozen, 1),
+}
