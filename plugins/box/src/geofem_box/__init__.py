@@ -1,0 +1,83 @@
+"""A box in any dimension, cut into simplices by Kuhn's triangulation.
+
+Each little cube holds one simplex for every order in which its axes can be walked from the lowest
+corner to the highest. All cubes are cut alike, so the mesh is conforming.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofem_core import InputError, Mesh, MeshProvider, hookimpl
+from geofem_core.extend import Components, Indices, as_floats, require_memory
+
+
+class Box(MeshProvider):
+    """A box in any dimension, with sides xmin, xmax, ymin, ymax, zmin, zmax, x3min and so on.
+
+    Args:
+        lower: The lowest corner. Left out, it is the origin.
+        upper: The highest corner. Left out, it is 1 on every axis.
+        cells: The number of cubes along every axis, or along each.
+    """
+
+    def __init__(
+        self,
+        lower: float | Sequence[float] | None = None,
+        upper: float | Sequence[float] | None = None,
+        cells: int | Sequence[int] = 8,
+    ) -> None:
+        lengths = {
+            np.size(given)
+            for given in (lower, upper, cells)
+            if given is not None and np.ndim(given)
+        }
+        if len(lengths) > 1 or 0 in lengths:
+            raise InputError("lower, upper and cells must each have one entry per axis")
+        if not lengths and lower is None and upper is None:
+            raise InputError(
+                "give lower and upper, such as [0, 0] and [1, 1], to say the dimension"
+            )
+        self.dim = lengths.pop() if lengths else 1
+        self.lower = np.broadcast_to(as_floats(0 if lower is None else lower, "lower"), self.dim)
+        self.upper = np.broadcast_to(as_floats(1 if upper is None else upper, "upper"), self.dim)
+        self.counts = [int(count) for count in np.broadcast_to(cells, self.dim)]
+        if min(self.counts) < 1:
+            raise InputError(f"cells must be at least 1, not {cells}")
+        if not (self.lower < self.upper).all():
+            raise InputError(
+                f"upper must exceed lower on every axis, but they are {upper} and {lower}"
+            )
+
+    def mesh(self) -> Mesh:
+        cells = math.prod(self.counts) * math.factorial(self.dim)
+        require_memory(cells * 24 * (self.dim + 1), f"a box of {min(cells, 1e300):.3g} cells")
+        axes = [
+            np.linspace(low, high, n + 1)
+            for low, high, n in zip(self.lower, self.upper, self.counts, strict=True)
+        ]
+        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.dim)
+        numbers = np.arange(len(points), dtype=np.int32).reshape([n + 1 for n in self.counts])
+        sides = {
+            f"{'xyz'[axis] if axis < 3 else f'x{axis}'}{name}": _kuhn(
+                np.asarray(numbers.take(end, axis))
+            )
+            for axis in range(self.dim)
+            for name, end in (("min", 0), ("max", -1))
+        }
+        return Mesh(points, _kuhn(numbers), groups=sides)
+
+
+def _kuhn(numbers: Indices) -> Indices:
+    """The simplices of a grid of vertex numbers that rise in equal steps along each axis."""
+    steps = [int(numbers.take(1, axis).flat[0] - numbers.flat[0]) for axis in range(numbers.ndim)]
+    walks = np.array([np.cumsum([0, *order]) for order in itertools.permutations(steps)], np.int32)
+    lowest = np.ravel(numbers[(slice(-1),) * numbers.ndim])
+    return (lowest[:, None, None] + walks).reshape(-1, numbers.ndim + 1)
+
+
+@hookimpl
+def geofem_components() -> Components:
+    return {"mesh": {"box": Box}}
