@@ -1,0 +1,170 @@
+"""The way from a form to a matrix: pieces, pattern, threads, blocks, kernel.
+
+Working memory is bounded by the block, and nothing is stored per entry but the matrix itself.
+"""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from geofem_core import MeshSpace
+from geofem_core.extend import (
+    Block,
+    Floats,
+    Form,
+    Integrand,
+    Integration,
+    Pattern,
+    in_threads,
+    progress,
+    require_memory,
+    thread_count,
+)
+
+from .accumulator import Accumulator
+from .contraction import Target
+from .cutting import Cutter, cutters
+from .packs import LANES
+from .pattern import ScheduledPattern, padded_columns, pattern_of, with_copies
+from .schedule import schedule
+from .views import frozen, unsigned
+
+# Long enough to hide Python's own time, and short enough for a form's arrays to stay in cache.
+_POINTS_PER_BLOCK = 1 << 15
+
+
+def assemble_matrix(
+    form: Form, trial: MeshSpace, test: MeshSpace, integration: Integration
+) -> csr_array:
+    integrand = Integrand(form, (trial, test), integration, integration.example(test, trial))
+    batches = cutters(integrand, integration.region_for(test, trial), led_by=test.mesh)
+    pattern = _pattern(trial, test, batches, integration)
+    size = len(pattern.indices) * trial.copies * test.copies
+    require_memory(12 * size, "the matrix")
+    data = np.zeros(size)
+    for batch in batches:
+        _add(batch, integrand, trial, test, pattern, data)
+    indptr, indices = with_copies(pattern, trial.copies, test.copies, integration.stages.reused)
+    matrix = csr_array((data, indices, indptr), shape=(test.size, trial.size))
+    matrix.has_canonical_format = True
+    if trial.mesh is not test.mesh:  # Cells that merely touch are in the pattern too.
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def assemble_vector(form: Form, test: MeshSpace, integration: Integration) -> Floats:
+    integrand = Integrand(form, (test,), integration, integration.example(test))
+    one_column = Pattern(np.arange(test.node_count + 1), np.zeros(test.node_count, np.int32))
+    vector = np.zeros(test.size)
+    for batch in cutters(integrand, integration.region_for(test), led_by=test.mesh):
+        _add(batch, integrand, None, test, one_column, vector)
+    return vector
+
+
+def integrate(form: Form, integration: Integration) -> Floats:
+    integrand = Integrand(form, (), integration, integration.example())
+    return sum(
+        (_sum(batch, integrand) for batch in cutters(integrand, integration.region)),
+        np.zeros(integrand.shape),
+    )
+
+
+def _pattern(
+    trial: MeshSpace, test: MeshSpace, batches: list[Cutter], integration: Integration
+) -> Pattern:
+    """On the cells of one mesh the detector is asked about supports; elsewhere, about cells."""
+    if trial.mesh is test.mesh and any(batch.pieces.whole for batch in batches):
+        return integration.stages.pattern(trial, test)
+    integration.stages.detector_for(trial, test)
+    pairs = [batch.cell_pairs(trial.mesh, test.mesh) for batch in batches]
+    if not sum(len(cells) for cells, _ in pairs):
+        return Pattern(np.zeros(test.node_count + 1, np.int64), np.zeros(0, np.int32))
+    trial_cells, test_cells = (np.concatenate(cells) for cells in zip(*pairs, strict=True))
+    return pattern_of(trial, trial_cells, test, test_cells)
+
+
+def _add(
+    batch: Cutter,
+    integrand: Integrand,
+    trial: MeshSpace | None,
+    test: MeshSpace,
+    pattern: Pattern,
+    data: Floats,
+) -> None:
+    rule = integrand.rule(batch.pieces.dim)
+    placed = batch.pieces.placement(test.mesh)
+    assert placed is not None
+    cost = len(rule.weights) * len(test.attachments) * (len(trial.attachments) if trial else 1)
+    plan = pattern.plan if isinstance(pattern, ScheduledPattern) else None
+    if (
+        plan is None
+        or plan.threads == 1
+        or not np.array_equal(plan.parents, unsigned(placed.cells))
+    ):
+        plan = schedule(
+            test.mesh, placed.cells, test.cell_nodes, test.node_count, cost * batch.growth
+        )
+    target = Target(frozen(pattern.indptr, np.int64), padded_columns(pattern), data, plan.owner, 0)
+    plain = integrand.constant is not None and not batch.cuts
+    length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights))
+
+    def work(thread: int, report: Callable[[float], None]) -> None:
+        accumulator = Accumulator(trial, test, target._replace(thread=thread))
+        for pieces, share in batch.blocks(plan.pieces_of(thread), length):
+            block = Block(pieces, rule)
+            accumulator.add(block, integrand.coefficients(block))
+            report(share)
+
+    _run(work, plan.threads)
+
+
+def _sum(batch: Cutter, integrand: Integrand) -> Floats:
+    """Summed in fixed stretches, so that the result does not depend on the threads."""
+    rule = integrand.rule(batch.pieces.dim)
+    length = _pieces_per_block(len(rule.weights))
+    stretch = max(1, length // batch.growth)
+    sums = np.zeros((-(-len(batch.pieces) // stretch), *integrand.shape))
+    threads = min(thread_count(), len(sums))
+
+    def work(thread: int, report: Callable[[float], None]) -> None:
+        for index in range(thread, len(sums), threads):
+            chosen = np.arange(index * stretch, min((index + 1) * stretch, len(batch.pieces)))
+            for pieces, _ in batch.blocks(chosen, length):
+                block = Block(pieces, rule)
+                sums[index] += (integrand.values(block) * block.weights).sum(axis=(-2, -1))
+            report(index / len(sums))
+
+    _run(work, threads)
+    return sums.sum(axis=0)
+
+
+def _pieces_per_block(points: int) -> int:
+    return max(1, _POINTS_PER_BLOCK // points // LANES) * LANES
+
+
+class _Abandoned(Exception):
+    """Another thread has failed, or the user has interrupted."""
+
+
+def _run(work: Callable[[int, Callable[[float], None]], None], threads: int) -> None:
+    """Run work(thread, report) on each thread. `report` shows progress, and ends work in vain."""
+    failed = threading.Event()
+    with progress("") as task:
+
+        def report(share: float) -> None:
+            task.status = f"{share:.0%}"
+            if failed.is_set():
+                raise _Abandoned
+
+        def guarded(thread: int) -> None:
+            try:
+                work(thread, report)
+            except _Abandoned:
+                pass
+            except BaseException:
+                failed.set()
+                raise
+
+        in_threads(guarded, range(threads))

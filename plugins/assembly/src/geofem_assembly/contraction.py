@@ -1,0 +1,261 @@
+"""The assembly kernel. For each piece it adds to the matrix
+
+    A[i, j] += sum over points q and jets (a, b) of  w_q C_ab(q) D_a psi_i(q) D_b phi_j(q),
+
+where D_a picks a value or a physical derivative, and C holds the form's nonzero coefficients.
+
+The arithmetic is on packs, which hold one number for each of LANES pieces. So it is vectorised
+without knowing the dimension or the element, and one compiled kernel serves them all. An array that
+is marked (..., L) below is used as an array of packs.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geofem_core.extend import Floats, Indices, kernel, subkernel
+
+from .instructions import WIDTH, count_below, prefetch
+from .packs import LANES, pack, pack_at, packs
+
+Packs = Any
+
+
+class Side(NamedTuple):
+    """The trial or the test functions on m pieces; m is a multiple of LANES."""
+
+    points: Floats  # The mesh's.
+    cells: Indices  # The mesh's.
+    cell_nodes: Indices  # The space's.
+    parents: Indices  # (m,)
+    table: Floats  # (r, q, b, 1 + dim, m or 1): the reference functions at the points.
+    slots: Indices  # (s, 2): the component and the derivative of each jet that is needed.
+    gradients: Floats  # Scratch (dim, n, L); empty if no derivative is needed.
+    shares: Floats  # Scratch (dim, dim, L).
+    jets: Floats  # Scratch (b, s, points at once, L).
+    nodes: Indices  # Scratch (LANES, b).
+
+
+class Terms(NamedTuple):
+    """C = factors[e] * arrays[entries[e, 2]], or the factor alone where that index is -1."""
+
+    blocks: (
+        Indices  # (blocks, 6): test copy, trial copy, a range of test slots, a range of entries.
+    )
+    entries: Indices  # (e, 3), sorted within a block: test slot, trial slot, array.
+    factors: Floats  # (e,)
+    arrays: Floats  # (arrays, q, m)
+    weights: Floats  # (q,), summing to 1.
+    measures: Floats  # (m,)
+
+
+class Target(NamedTuple):
+    """A CSR matrix whose pattern is by nodes, while its data has all copies of each."""
+
+    indptr: Indices
+    indices: Indices
+    data: Floats
+    owner: Indices
+    thread: int
+
+
+class Scratch(NamedTuple):
+    local: Floats  # (test copies, trial copies, test b, trial b, L): the element matrices.
+    flux: Floats  # (trial b, test slots, points at once, L)
+    places: Indices  # (trial b,)
+
+
+@kernel
+def add_pieces(
+    count: int, test: Side, trial: Side, same: bool, terms: Terms, target: Target, scratch: Scratch
+) -> int:
+    """Add the first `count` pieces. Returns -1, or a row that has an entry outside the pattern.
+
+    `same` says that both sides are one, scratch included.
+    """
+    sides, at_once = (test, trial), test.jets.shape[2]
+    for start in range(0, count, LANES):
+        for side in range(2 - same):
+            enter_cells(sides[side], start)
+            invert(packs(sides[side].gradients), packs(sides[side].shares))
+        prefetch_rows(test.nodes, target, scratch.local.shape[0] * scratch.local.shape[1])
+        for first_point in range(0, len(terms.weights), at_once):
+            for side in range(2 - same):
+                push_forward(sides[side], first_point, start)
+            for block in terms.blocks:
+                flux = packs(scratch.flux)
+                apply_coefficients(
+                    packs(trial.jets), terms, block[4], block[5], first_point, start, flux
+                )
+                local = packs(scratch.local)[block[0], block[1]]
+                multiply(packs(test.jets), flux, block[2], block[3], first_point > 0, local)
+        stray = scatter(
+            scratch.local,
+            test.nodes,
+            trial.nodes,
+            min(LANES, count - start),
+            target,
+            scratch.places,
+        )
+        if stray >= 0:
+            return stray
+    return -1
+
+
+@subkernel
+def enter_cells(side: Side, start: int) -> None:
+    """Fetch the parents' nodes and, if gradients are needed, their edges."""
+    edges, nodes, parents = side.gradients, side.nodes, side.parents[start:]
+    for i in range(nodes.shape[1]):
+        for t in range(LANES):
+            nodes[t, i] = side.cell_nodes[parents[t], i]
+    for d in range(len(edges)):
+        for t in range(LANES):
+            first, other = side.cells[parents[t], 0], side.cells[parents[t], d + 1]
+            for axis in range(edges.shape[1]):
+                edges[d, axis, t] = side.points[other, axis] - side.points[first, axis]
+    for soon in parents[LANES : 2 * LANES]:
+        prefetch(side.cells, soon * side.cells.shape[1])
+        prefetch(side.cell_nodes, soon * nodes.shape[1])
+
+
+@subkernel
+def invert(vectors: Packs, shares: Packs) -> None:
+    """Turn edges e_i (dim, n) into the vectors g_i in their span with g_i . e_j = delta_ij.
+
+    Gram-Schmidt gives e_i = q_i + sum_{j<i} r_ij q_j; then g_i = q_i / |q_i|^2 - sum_{j>i} r_ji
+    g_j. `shares` holds r, with 1 / |q_i|^2 on its diagonal.
+    """
+    dim, axes = vectors.shape
+    for i in range(dim):
+        for sweep in range(2):  # The second keeps stretched cells accurate.
+            for j in range(i):
+                share = pack(0.0)
+                for axis in range(axes):
+                    share += vectors[i, axis] * vectors[j, axis]
+                share *= shares[j, j]
+                shares[i, j] = shares[i, j] + share if sweep else share
+                for axis in range(axes):
+                    vectors[i, axis] -= share * vectors[j, axis]
+        square = pack(0.0)
+        for axis in range(axes):
+            square += vectors[i, axis] * vectors[i, axis]
+        shares[i, i] = 1.0 / square
+    for i in range(dim - 1, -1, -1):
+        for axis in range(axes):
+            gradient = vectors[i, axis] * shares[i, i]
+            for j in range(i + 1, dim):
+                gradient -= shares[j, i] * vectors[j, axis]
+            vectors[i, axis] = gradient
+
+
+@subkernel
+def push_forward(side: Side, first_point: int, start: int) -> None:
+    """The jets at some points: d phi / dx_axis = sum_d (d phi / d xi_d) gradients[d, axis]."""
+    jets, gradients, shared = packs(side.jets), packs(side.gradients), side.table.shape[4] == 1
+    for slot in range(len(side.slots)):
+        derivative = side.slots[slot, 1]
+        for q in range(jets.shape[2]):
+            table = side.table[side.slots[slot, 0], first_point + q]
+            for i in range(len(jets)):
+                if derivative == 0:
+                    jets[i, slot, q] = (
+                        pack(table[i, 0, 0]) if shared else pack_at(table[i, 0], start)
+                    )
+                    continue
+                jet = pack(0.0)
+                for d in range(len(gradients)):
+                    slope = pack(table[i, 1 + d, 0]) if shared else pack_at(table[i, 1 + d], start)
+                    jet += slope * gradients[d, derivative - 1]
+                jets[i, slot, q] = jet
+
+
+@subkernel
+def apply_coefficients(
+    trial: Packs, terms: Terms, first: int, end: int, first_point: int, start: int, flux: Packs
+) -> None:
+    """flux[j, a, q] = sum_b w_q C_ab(q) D_b phi_j(q), for the entries of one block."""
+    entries, measure = terms.entries, pack_at(terms.measures, start)
+    for e in range(first, end):
+        a, b, array = entries[e, 0], entries[e, 1], entries[e, 2]
+        again = e > first and entries[e - 1, 0] == a
+        for q in range(flux.shape[2]):
+            scale = (terms.weights[first_point + q] * terms.factors[e]) * measure
+            if array >= 0:
+                scale *= pack_at(terms.arrays[array, first_point + q], start)
+            for j in range(len(flux)):
+                term = scale * trial[j, b, q]
+                flux[j, a, q] = flux[j, a, q] + term if again else term
+
+
+@subkernel
+def multiply(test: Packs, flux: Packs, first: int, end: int, add: bool, local: Packs) -> None:
+    """Set or add local[i, j] = sum_{a, q} test[i, a, q] flux[j, a, q], over the slots a in a range.
+
+    Four sums are made together, which halves the loads. An odd last row or column is made twice.
+    """
+    for i in range(0, len(test), 2):
+        k = min(i + 1, len(test) - 1)
+        for j in range(0, len(flux), 2):
+            m = min(j + 1, len(flux) - 1)
+            ij = im = kj = km = pack(0.0)
+            if add:
+                ij, im, kj, km = local[i, j], local[i, m], local[k, j], local[k, m]
+            for a in range(first, end):
+                for q in range(flux.shape[2]):
+                    upper, lower, left, right = (
+                        test[i, a, q],
+                        test[k, a, q],
+                        flux[j, a, q],
+                        flux[m, a, q],
+                    )
+                    ij, im, kj, km = (
+                        ij + upper * left,
+                        im + upper * right,
+                        kj + lower * left,
+                        km + lower * right,
+                    )
+            local[i, j], local[i, m], local[k, j], local[k, m] = ij, im, kj, km
+
+
+@subkernel
+def prefetch_rows(rows: Indices, target: Target, copies: int) -> None:
+    """Ask memory for the rows now, so that they are there when the element matrices are."""
+    for t in range(LANES):
+        for i in range(rows.shape[1]):
+            first = target.indptr[rows[t, i]]
+            prefetch(target.indices, first)
+            prefetch(target.data, first * copies)
+            prefetch(target.data, first * copies + 8)
+
+
+@subkernel
+def scatter(
+    local: Floats, rows: Indices, columns: Indices, count: int, target: Target, places: Indices
+) -> int:
+    """Add the element matrices to the rows that this thread owns."""
+    row_copies, column_copies = local.shape[:2]
+    copies, indices, data = row_copies * column_copies, target.indices, target.data
+    for t in range(count):
+        for i in range(rows.shape[1]):
+            row = rows[t, i]
+            if target.owner[row] != target.thread:
+                continue
+            first, end = target.indptr[row], target.indptr[row + 1]
+            for j in range(len(places)):
+                places[j] = first + count_below(indices, first, end - first, columns[t, j])
+            for part in range(first + WIDTH, end, WIDTH):
+                for j in range(len(places)):
+                    places[j] += count_below(indices, part, end - part, columns[t, j])
+            for j in range(len(places)):
+                place = np.uint64(places[j])
+                if places[j] == end or indices[place] != columns[t, j]:
+                    return np.int64(row)  # type: ignore[return-value]
+                if copies == 1:
+                    data[place] += local[0, 0, i, j, t]
+                    continue
+                for c in range(row_copies):
+                    at = (first * (row_copies - 1) + c * (end - first) + places[j]) * column_copies
+                    for d in range(column_copies):
+                        data[np.uint64(at + d)] += local[c, d, i, j, t]
+    return -1

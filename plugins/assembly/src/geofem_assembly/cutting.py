@@ -1,0 +1,146 @@
+"""Cutting an integral's pieces against other meshes, a block at a time.
+
+The detector names the cells that each piece may meet. The clipping itself is put off until a thread
+wants the block, since all fragments together would take far more memory than the matrix.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofem_core import InputError, Mesh, MeshSpace, SparsityDetector
+from geofem_core.extend import Indices, Integrand, Pieces, Region, format_point, ranges
+
+
+@dataclass(frozen=True, eq=False)
+class _Cut:
+    """One mesh, and in CSR form the cells that each piece may meet."""
+
+    mesh: Mesh
+    starts: Indices
+    cells: Indices
+    coefficient: str | None  # Set if the mesh is a coefficient's, which must leave no gap.
+
+
+class Cutter:
+    """A batch of pieces, and the meshes that it is yet to be placed in."""
+
+    def __init__(
+        self, pieces: Pieces, meshes: dict[Mesh, str | None], detector: SparsityDetector | None
+    ) -> None:
+        self.pieces, self.cuts = pieces, []
+        for mesh, coefficient in meshes.items():
+            if pieces.placement(mesh) is None:
+                assert detector is not None
+                self.cuts.append(_Cut(mesh, *_candidates(pieces, mesh, detector), coefficient))
+        self._loads = sum(np.diff(cut.starts) for cut in self.cuts)
+        self.growth = 1 + int(np.sum(self._loads)) // max(len(pieces), 1)
+        """About how many fragments a piece falls into."""
+
+    def blocks(self, chosen: Indices, length: int) -> Iterator[tuple[Pieces, float]]:
+        """The chosen pieces' fragments in order, at most `length` at once, with the share done."""
+        if not self.cuts:
+            for start in range(0, len(chosen), length):
+                yield self.pieces.take(chosen[start : start + length]), start / len(chosen)
+            return
+        loads = np.cumsum(np.asarray(self._loads)[chosen])
+        done = 0
+        for part in np.split(chosen, np.flatnonzero(np.diff(loads // length)) + 1):
+            fragments, done = self._fragments(part), done + len(part)
+            if 0 < len(fragments) <= 2 * length:
+                yield fragments, done / len(chosen)
+                continue
+            for start in range(0, len(fragments), length):
+                yield (
+                    fragments.take(np.arange(start, min(start + length, len(fragments)))),
+                    done / len(chosen),
+                )
+
+    def all(self) -> Pieces:
+        return self._fragments(np.arange(len(self.pieces)))
+
+    def cell_pairs(self, other: Mesh, own: Mesh) -> tuple[Indices, Indices]:
+        """The cells of `other` and `own` that may share a piece. Pieces are placed in `own`."""
+        own_placed, other_placed = self.pieces.placement(own), self.pieces.placement(other)
+        assert own_placed is not None
+        if other_placed is not None:
+            return other_placed.cells, own_placed.cells
+        cut = next(cut for cut in self.cuts if cut.mesh is other)
+        return cut.cells, np.repeat(own_placed.cells, np.diff(cut.starts))
+
+    def _fragments(self, chosen: Indices) -> Pieces:
+        pieces = self.pieces.take(chosen)
+        for cut in self.cuts:
+            from .overlap import overlap
+
+            counts = cut.starts[chosen + 1] - cut.starts[chosen]
+            cells = cut.cells[ranges(cut.starts[chosen], counts)]
+            fragments, origins = overlap(
+                pieces, np.repeat(np.arange(len(chosen)), counts), cut.mesh, cells
+            )
+            if cut.coefficient is not None:
+                _refuse_gaps(
+                    pieces, np.bincount(origins, fragments.measures(), len(pieces)), cut.coefficient
+                )
+            pieces, chosen = fragments, chosen[origins]
+        return pieces
+
+
+def cutters(
+    integrand: Integrand, region: Region | None, led_by: Mesh | None = None
+) -> list[Cutter]:
+    """The region's batches, each already placed in `led_by`, to be cut against all other meshes.
+
+    Spaces bound the integral, so they come first. Coefficients must then cover what is left.
+    """
+    assert region is not None
+    bounds = [space.mesh for space in integrand.spaces if isinstance(space, MeshSpace)]
+    meshes: dict[Mesh, str | None] = dict.fromkeys([*bounds, *integrand.integration.within])
+    for name, function in integrand.functions.items():
+        if isinstance(function.space, MeshSpace):
+            meshes.setdefault(function.space.mesh, name)
+    placed = all(pieces.placement(mesh) for pieces in region for mesh in meshes)
+    detector = None if placed else integrand.integration.stages.geometric_detector()
+    led: Sequence[Pieces] = region
+    if led_by is not None:
+        led = [
+            p if p.placement(led_by) else Cutter(p, {led_by: None}, detector).all() for p in region
+        ]
+    return [Cutter(pieces, meshes, detector) for pieces in led if len(pieces)]
+
+
+def _candidates(pieces: Pieces, mesh: Mesh, detector: SparsityDetector) -> tuple[Indices, Indices]:
+    first = pieces.placements[0]
+    if mesh.dim < pieces.dim:
+        raise InputError(
+            f"a function on a {mesh.dim}D mesh cannot be integrated over {pieces.dim}D cells; "
+            "integrate over its own mesh"
+        )
+    if pieces.whole:
+        vertices = first.mesh.points.take(first.mesh.cells.take(first.cells, axis=0), axis=0)
+    else:
+        vertices = (first.edges() + first.origins()).transpose(2, 0, 1)
+    if pieces.dim < mesh.ambient_dim:
+        # Something flat may lie a rounding error beside the face that it is meant to be on.
+        axes = 4e-15 * np.abs(vertices).max() * np.eye(mesh.ambient_dim)
+        thickened = vertices[:, :, None] + mesh.ambient_dim * np.concatenate([axes, -axes])
+        vertices = thickened.reshape(len(vertices), -1, mesh.ambient_dim)
+    which, cells = detector.pairs(vertices, mesh.points.take(mesh.cells, axis=0))
+    # Sorted fully, so that sums do not depend on the order in which the detector answers.
+    keys = np.asarray(which, np.int64) << 32 | np.asarray(cells, np.int64)
+    keys.sort()
+    starts = np.searchsorted(keys, np.arange(len(pieces) + 1) << 32)
+    return starts, keys.astype(np.int32)
+
+
+def _refuse_gaps(pieces: Pieces, covered: Indices, coefficient: str) -> None:
+    gaps = pieces.larger_than(covered)
+    if len(gaps):
+        placed = pieces.placements[0].take(gaps[:1])
+        centre = (placed.edges().mean(axis=0) + placed.origins())[:, 0]
+        raise InputError(
+            f'the mesh of the coefficient "{coefficient}" does not cover the integral, for example '
+            f"around {format_point(centre)}; interpolate it first, with a fill value or "
+            "extrapolation"
+        )

@@ -1,0 +1,172 @@
+"""Assembly as Green and Antil write it (theorem 4.1): for each pair of basis functions that the
+detector names, integrate over their common support.
+
+It knows a basis function only by its support and its evaluation, so it serves any space. It is
+plain and slow, and the tests hold `generic` against it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from geofem_core import ElementSpace, MeshSpace, Operator
+from geofem_core.extend import (
+    Block,
+    Floats,
+    Form,
+    Integrand,
+    Integration,
+    Pieces,
+    progress,
+    support_region,
+)
+
+
+class Pairwise(Operator):
+    """Any form on any space, one pair of basis functions at a time: plain and slow."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def matrix(
+        self, trial: ElementSpace, test: ElementSpace, integration: Integration
+    ) -> csr_array:
+        from .pattern import with_copies
+
+        integral = _Integral(self.form, (trial, test), integration)
+        copies = [space.copies if isinstance(space, MeshSpace) else 1 for space in (trial, test)]
+        indptr, indices = with_copies(
+            integration.stages.pattern(trial, test), copies[0], copies[1], copy=True
+        )
+        columns = [_Member(trial, j) for j in range(trial.size)]
+        data = np.zeros(len(indices))
+        for i, (row, support) in enumerate(integral.rows()):
+            for entry in range(indptr[i], indptr[i + 1]):
+                column = columns[indices[entry]]
+                data[entry] = integral.over(column.restrict(support), row, column)
+        return csr_array((data, indices, indptr), shape=(test.size, trial.size))
+
+    def vector(self, test: ElementSpace, integration: Integration) -> Floats:
+        integral = _Integral(self.form, (test,), integration)
+        return np.array([integral.over(support, row) for row, support in integral.rows()])
+
+
+class _Member:
+    """One basis function of a space."""
+
+    def __init__(self, space: ElementSpace, index: int) -> None:
+        self.space, self.index, self.function = space, index, space.basis(index)
+        self.support = np.asarray(self.function.support, float)
+        self._own_mesh: Any = None
+
+    def restrict(self, region: Sequence[Pieces]) -> list[Pieces]:
+        """What lies in the support. Pieces placed in a function's own mesh need no clipping."""
+        parts = [
+            self._select(p) if isinstance(self.space, MeshSpace) else self._clip(p) for p in region
+        ]
+        return [pieces for pieces in parts if len(pieces)]
+
+    def jet(self, points: Floats, derivative: int) -> Floats:
+        """Shape (components, points)."""
+        directions = [np.eye(points.shape[1])[derivative - 1]] if derivative else []
+        return np.reshape(self.function.evaluate(points, directions), (len(points), -1)).T
+
+    def _select(self, pieces: Pieces) -> Pieces:
+        assert isinstance(self.space, MeshSpace)
+        placed = pieces.placement(self.space.mesh)
+        assert placed is not None
+        has_node = self.space.cell_nodes[placed.cells] == self.index // self.space.copies
+        return pieces.take(np.flatnonzero(has_node.any(axis=1)))
+
+    def _clip(self, pieces: Pieces) -> Pieces:
+        from .overlap import overlap
+
+        if self._own_mesh is None:
+            self._own_mesh = support_region(self.support)[0].placements[0].mesh
+        parents = pieces.placements[0].parent_vertices()[..., None]
+        support, slack = (
+            self.support.transpose(1, 2, 0)[:, :, None],
+            1e-13 * np.abs(self.support).max(),
+        )
+        near = (parents.min(axis=0) <= support.max(axis=0) + slack) & (
+            support.min(axis=0) <= parents.max(axis=0) + slack
+        )
+        which, simplices = np.nonzero(near.all(axis=0))
+        return overlap(pieces, which, self._own_mesh, simplices)[0]
+
+
+class _PlainSpace(ElementSpace):
+    """A space seen through its basis functions alone, so that a form's jets are physical ones."""
+
+    def __init__(self, space: ElementSpace) -> None:
+        self.space, self.size, self.degree, self.shape = (
+            space,
+            space.size,
+            space.degree,
+            space.shape,
+        )
+
+    def basis(self, index: int) -> Any:
+        return self.space.basis(index)
+
+
+class _Integral:
+    def __init__(
+        self, form: Form, spaces: Sequence[ElementSpace], integration: Integration
+    ) -> None:
+        example = integration.example(*reversed(spaces))
+        self.whole = Integrand(form, spaces, integration, example)
+        self.integrand = Integrand(
+            form, [_PlainSpace(space) for space in spaces], integration, example
+        )
+        self.test, self.region = spaces[-1], integration.region_for(*reversed(spaces))
+        self.rule = self.integrand.rule(example.dim)
+
+    def rows(self) -> Iterator[tuple[_Member, list[Pieces]]]:
+        """Each test function, with the part of the region that lies in its support."""
+        from .cutting import cutters
+
+        region = (
+            None
+            if self.region is None
+            else [batch.all() for batch in cutters(self.whole, self.region)]
+        )
+        with progress("pair by pair") as task:
+            for index in range(self.test.size):
+                task.status, row = f"{index / self.test.size:.0%}", _Member(self.test, index)
+                if region is None:
+                    yield (
+                        row,
+                        [batch.all() for batch in cutters(self.whole, support_region(row.support))],
+                    )
+                else:
+                    yield row, row.restrict(region)
+
+    def over(self, region: Sequence[Pieces], row: _Member, column: _Member | None = None) -> float:
+        total = []
+        for pieces in region:
+            block = Block(pieces, self.rule)
+            points, coefficients = (
+                block.x.reshape(len(block.x), -1).T,
+                self.integrand.coefficients(block),
+            )
+            tests = {
+                d: row.jet(points, d) for d in {test.derivative for test, _ in coefficients if test}
+            }
+            trials = {
+                d: column.jet(points, d)
+                for d in {u.derivative for _, u in coefficients if u}
+                if column
+            }
+            for (test, trial), coefficient in coefficients.items():
+                assert test is not None
+                values = (
+                    tests[test.derivative][test.component] * (coefficient * block.weights).ravel()
+                )
+                total.append(
+                    values @ trials[trial.derivative][trial.component] if trial else values.sum()
+                )
+        return math.fsum(total)

@@ -1,0 +1,169 @@
+"""Whether two convex hulls are disjoint.
+
+They are, exactly when their projections on some axis are; and the axis through their closest points
+is such an axis (Green and Antil, theorem 4.2). Those points are found by Wolfe's algorithm for the
+point of least norm in the hull of all differences u - v (Math. Programming 11, 1976).
+
+The answer "disjoint" is only ever given for an axis whose projections were seen to be apart. So
+round-off, or an iteration that stalls, can name a pair too many but never loses one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geofem_core.extend import Floats, subkernel
+
+
+class Workspace(NamedTuple):
+    axis: Floats  # (n,): the point of least norm so far.
+    corral: Floats  # (n + 1, n): the differences that span it,
+    weights: Floats  # (n + 1,): and its convex weights among them.
+    affine: Floats  # (n + 1,): the weights of the least point in their affine hull.
+    basis: Floats  # (n, n): orthogonal directions of that hull,
+    shares: Floats  # (n, n): and Gram-Schmidt's factors.
+
+
+@subkernel
+def hulls_meet(first: Floats, second: Floats, tolerance: float, work: Workspace) -> bool:
+    """For vertex sets of shape (k, n) and (l, n)."""
+    axis, corral, dim = work.axis, work.corral, len(work.axis)
+    for d in range(dim):
+        axis[d] = corral[0, d] = first[0, d] - second[0, d]
+    work.weights[0], size, square = 1.0, 1, inner(axis, axis)
+    for _ in range(16 * (dim + len(first) + len(second))):
+        if size > dim or square <= tolerance * tolerance:
+            return True  # The closest points coincide, so there is no axis.
+        low, nearest = extreme(first, second[0], axis, 1.0)
+        high, farthest = extreme(second, second[0], axis, -1.0)
+        if low + high > tolerance * np.sqrt(square):
+            return False
+        for d in range(dim):
+            corral[size, d] = first[nearest, d] - second[farthest, d]
+        work.weights[size] = 0.0
+        size, before = shrink_corral(size + 1, work), square
+        square = inner(axis, axis)
+        if not square < before:
+            return True
+    return True
+
+
+@subkernel
+def extreme(vertices: Floats, origin: Floats, axis: Floats, sign: float) -> tuple[float, int]:
+    """The least of sign * axis . (vertex - origin), and the vertex that has it."""
+    least, which = np.inf, 0
+    for vertex in range(len(vertices)):
+        height = 0.0
+        for d in range(len(axis)):
+            height += axis[d] * (vertices[vertex, d] - origin[d])
+        if sign * height < least:
+            least, which = sign * height, vertex
+    return least, which
+
+
+@subkernel
+def shrink_corral(size: int, work: Workspace) -> int:
+    """Move toward the affine hull's least point, dropping each vertex whose weight runs out."""
+    weights, affine = work.weights, work.affine
+    while True:
+        least_in_affine_hull(size, work)
+        step, dropped = 1.0, -1
+        for k in range(size):
+            if affine[k] < 0 and weights[k] <= step * (weights[k] - affine[k]):
+                step, dropped = weights[k] / (weights[k] - affine[k]), k
+        for k in range(size):
+            weights[k] += step * (affine[k] - weights[k])
+        if dropped < 0:
+            return size
+        size -= 1
+        weights[dropped] = weights[size]
+        for d in range(len(work.axis)):
+            work.corral[dropped, d] = work.corral[size, d]
+
+
+@subkernel
+def least_in_affine_hull(size: int, work: Workspace) -> None:
+    """Set `axis` to that point and `affine` to its weights, by Gram-Schmidt on the edges."""
+    axis, affine = work.axis, work.affine
+    orthogonalise(work.corral[:size], work.basis, work.shares)
+    for d in range(len(axis)):
+        axis[d] = work.corral[0, d]
+    for sweep in range(2):  # A short axis is the difference of long vectors, so clean it again.
+        for i in range(size - 1):
+            share = -inner(axis, work.basis[i]) * work.shares[i, i]
+            affine[i + 1] = affine[i + 1] + share if sweep else share
+            for d in range(len(axis)):
+                axis[d] += share * work.basis[i, d]
+    affine[0] = 1.0
+    for i in range(size - 2, -1, -1):
+        for j in range(i + 1, size - 1):
+            affine[i + 1] -= work.shares[j, i] * affine[j + 1]
+        affine[0] -= affine[i + 1]
+
+
+@subkernel
+def orthogonalise(vertices: Floats, basis: Floats, shares: Floats) -> None:
+    """edge_i = basis_i + sum_{j<i} shares[i, j] basis_j, with shares[i, i] = 1 / |basis_i|^2."""
+    for i in range(len(vertices) - 1):
+        for d in range(basis.shape[1]):
+            basis[i, d] = vertices[i + 1, d] - vertices[0, d]
+        for sweep in range(2):
+            for j in range(i):
+                share = inner(basis[i], basis[j]) * shares[j, j]
+                shares[i, j] = shares[i, j] + share if sweep else share
+                for d in range(basis.shape[1]):
+                    basis[i, d] -= share * basis[j, d]
+        shares[i, i] = 1 / inner(basis[i], basis[i])
+
+
+@subkernel
+def facet_planes(simplex: Floats, planes: Floats, work: Workspace) -> None:
+    """For n + 1 vertices in R^n: each facet's outward unit normal, then the height along it.
+
+    These are the likeliest axes, and cost no iteration. A flat simplex gets NaN.
+    """
+    dim, sound = len(work.axis), True
+    orthogonalise(simplex, work.basis, work.shares)
+    for d in range(dim):
+        planes[0, d] = 0.0
+        for i in range(dim - 1, -1, -1):
+            outward = -work.basis[i, d] * work.shares[i, i]
+            for j in range(i + 1, dim):
+                outward -= work.shares[j, i] * planes[j + 1, d]
+            planes[i + 1, d] = outward
+            planes[0, d] -= outward
+    for facet in range(dim + 1):
+        scale, height = 1 / np.sqrt(inner(planes[facet, :dim], planes[facet, :dim])), -np.inf
+        for d in range(dim):
+            planes[facet, d] *= scale
+        for vertex in range(dim + 1):
+            height = max(height, inner(simplex[vertex], planes[facet]))
+        planes[facet, dim] = height
+        sound &= scale * scale * work.shares[0, 0] > 1e-16 and work.shares[0, 0] < np.inf
+    if not sound:
+        planes[0, 0] = np.nan
+
+
+@subkernel
+def against_facets(planes: Floats, vertices: Floats, tolerance: float) -> int:
+    """-1 if a facet's plane separates the vertices from the simplex, 1 if one is inside, else 0."""
+    dim, outside = vertices.shape[1], 0
+    for facet in range(dim + 1):
+        beyond = 0
+        for vertex in range(len(vertices)):
+            height = -planes[facet, dim]
+            for d in range(dim):
+                height += planes[facet, d] * vertices[vertex, d]
+            beyond |= (height > tolerance) << vertex
+        if beyond == (1 << len(vertices)) - 1:
+            return -1
+        outside |= beyond
+    return int(outside != (1 << len(vertices)) - 1)
+
+
+@subkernel
+def inner(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for d in range(len(left)):
+        total += left[d] * right[d]
+    return total
