@@ -1,0 +1,210 @@
+"""SciPy's Krylov methods, with any other solver as the preconditioner."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geofem_core import InputError, LinearSystem, Solution, SolveError, Solver, make_solver
+from geofem_core.extend import Floats, LinearSolve, progress
+
+_OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
+
+
+class _Krylov(Solver):
+    name: str
+    needs_symmetry = True
+
+    def __init__(
+        self,
+        rtol: float = 1e-8,
+        max_iterations: int = 10_000,
+        preconditioner: str | Solver = "jacobi",
+    ) -> None:
+        if max_iterations < 1:
+            raise InputError(f"max_iterations must be at least 1, not {max_iterations}")
+        self.rtol, self.max_iterations = rtol, max_iterations
+        self.inner = preconditioner
+        if preconditioner not in _OWN_PRECONDITIONERS:
+            try:
+                self.inner = make_solver(preconditioner)
+            except InputError as error:
+                raise InputError(
+                    f"preconditioner must be {', '.join(_OWN_PRECONDITIONERS)} or a solver, "
+                    f"but {error}"
+                ) from None
+            if not isinstance(self.inner, Solver):
+                raise InputError("a preconditioner must be a linear solver")
+        if preconditioner == "ilu" and self.needs_symmetry:
+            raise InputError(
+                'the preconditioner "ilu" is not symmetric, so it goes with gmres only'
+            )
+
+    def prepare(self, system: LinearSystem) -> LinearSolve:
+        from scipy.sparse.linalg import LinearOperator
+
+        if self.needs_symmetry and not system.symmetric:
+            raise SolveError(
+                f'{self.name} needs a symmetric matrix, and this one is not; use "gmres" or '
+                '"direct"'
+            )
+        matrix = system.matrix
+        inverse = LinearOperator(matrix.shape, self._preconditioner(system), dtype=np.float64)
+
+        def solve(rhs: Floats) -> Solution:
+            solution = Solution(np.zeros(len(rhs)), method=self.name)
+            target, residual = self.rtol * np.linalg.norm(rhs), rhs
+            with progress(self.name) as task, np.errstate(all="ignore"):
+
+                def count(*_: Any) -> None:
+                    solution.iterations += 1
+                    task.status = f"iteration {solution.iterations}"
+
+                # Each method stops by an estimate of its own, so go on until the true residual
+                # agrees.
+                while (
+                    size := np.linalg.norm(residual)
+                ) > target and solution.iterations < self.max_iterations:
+                    left = self.max_iterations - solution.iterations
+                    solution.x += size * self._run(
+                        matrix,
+                        residual / size,
+                        inverse,
+                        max(0.9 * target / size, 1e-15),
+                        left,
+                        count,
+                    )
+                    residual = rhs - matrix @ solution.x
+                    if not np.linalg.norm(residual) < 0.9 * size:
+                        break
+            return solution
+
+        return solve
+
+    def _run(
+        self,
+        matrix: Any,
+        rhs: Floats,
+        inverse: Any,
+        rtol: float,
+        limit: int,
+        count: Callable[..., None],
+    ) -> Floats:
+        raise NotImplementedError
+
+    def _preconditioner(self, system: LinearSystem) -> Callable[[Floats], Floats]:
+        if isinstance(self.inner, Solver):
+            return self.inner.preconditioner(system)
+        if self.inner == "ilu":
+            from scipy.sparse.linalg import spilu
+
+            try:
+                return spilu(system.matrix.tocsc(), drop_tol=1e-4, fill_factor=10).solve
+            except RuntimeError as error:
+                raise SolveError(f"the incomplete factors do not exist: {error}") from None
+        weights = 1 / _diagonal(system) if self.inner == "jacobi" else 1.0
+        return lambda residual: weights * residual
+
+
+def _diagonal(system: LinearSystem) -> Floats:
+    """|diag A|; where that is zero, as for a pressure, the diagonal of the Schur complement."""
+    diagonal = np.abs(system.matrix.diagonal())
+    missing = diagonal <= 1e-14 * system.row_sizes
+    if missing.any():
+        inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=~missing)
+        diagonal[missing] = system.matrix[missing].power(2) @ inverse
+    return np.where(diagonal > 0, diagonal, 1.0)
+
+
+class ConjugateGradients(_Krylov):
+    """Conjugate gradients, for symmetric positive definite systems."""
+
+    name = "cg"
+
+    def _run(
+        self,
+        matrix: Any,
+        rhs: Floats,
+        inverse: Any,
+        rtol: float,
+        limit: int,
+        count: Callable[..., None],
+    ) -> Floats:
+        from scipy.sparse.linalg import cg
+
+        return cg(matrix, rhs, rtol=rtol, maxiter=limit, M=inverse, callback=count)[0]
+
+
+class Minres(_Krylov):
+    """MINRES, for symmetric systems that may be indefinite."""
+
+    name = "minres"
+
+    def _run(
+        self,
+        matrix: Any,
+        rhs: Floats,
+        inverse: Any,
+        rtol: float,
+        limit: int,
+        count: Callable[..., None],
+    ) -> Floats:
+        from scipy.sparse.linalg import minres
+
+        class Reached(Exception):
+            pass
+
+        def watch(x: Floats) -> None:  # SciPy's own test is relative to |A| |x|, which stops early.
+            count()
+            if np.linalg.norm(rhs - matrix @ x) <= rtol:
+                raise Reached(x)
+
+        try:
+            return minres(matrix, rhs, rtol=1e-300, maxiter=limit, M=inverse, callback=watch)[0]
+        except Reached as reached:
+            return reached.args[0]
+        except ValueError as error:
+            raise SolveError(f"minres needs a positive definite preconditioner: {error}") from None
+
+
+class Gmres(_Krylov):
+    """Restarted GMRES, for any regular system."""
+
+    name, needs_symmetry = "gmres", False
+
+    def __init__(
+        self,
+        rtol: float = 1e-8,
+        max_iterations: int = 10_000,
+        preconditioner: str | Solver = "jacobi",
+        restart: int = 100,
+    ) -> None:
+        if restart < 1:
+            raise InputError(f"restart must be at least 1, not {restart}")
+        super().__init__(rtol, max_iterations, preconditioner)
+        self.restart = restart
+
+    def _run(
+        self,
+        matrix: Any,
+        rhs: Floats,
+        inverse: Any,
+        rtol: float,
+        limit: int,
+        count: Callable[..., None],
+    ) -> Floats:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        # Preconditioned from the right, GMRES minimises the true residual. With the legacy kind of
+        # callback, SciPy counts `maxiter` in single steps and not in restarts.
+        product = LinearOperator(matrix.shape, lambda y: matrix @ (inverse @ y), dtype=np.float64)
+        y = gmres(
+            product,
+            rhs,
+            rtol=rtol,
+            restart=self.restart,
+            maxiter=limit,
+            callback=count,
+            callback_type="legacy",
+        )[0]
+        return inverse @ y

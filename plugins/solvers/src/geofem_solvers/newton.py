@@ -1,0 +1,158 @@
+"""Newton's method with a backtracking line search.
+
+A step is accepted if it lowers the residual, or else if the next correction with the same Jacobian
+would be shorter (Deuflhard's natural monotonicity test). The second test does not depend on how the
+equations are scaled, so it lets through the good steps that raise the residual of a stiff problem.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geofem_core import (
+    InputError,
+    LinearSystem,
+    NonlinearSolver,
+    Solution,
+    SolveError,
+    Solver,
+    make_solver,
+)
+from geofem_core.extend import Floats, LinearSolve, as_floats, as_square_matrix, as_vector, progress
+
+_SHORTEST_STEP = 2.0**-30
+
+
+@dataclass(frozen=True)
+class _Iterate:
+    x: Floats
+    residual: Floats
+
+    @property
+    def size(self) -> float:
+        return float(np.linalg.norm(self.residual))
+
+
+class Newton(NonlinearSolver):
+    """Newton's method with a line search, over any linear solver.
+
+    Args:
+        linear: The solver for each step: a name, a Solver, or a table of `use` and options.
+        rtol: The residual must fall by this factor, and the error left in x be as small.
+        max_iterations: The most steps.
+        line_search: If false, every step is taken whole.
+    """
+
+    def __init__(
+        self,
+        linear: str | Solver | dict[str, Any] = "auto",
+        rtol: float = 1e-9,
+        max_iterations: int = 50,
+        line_search: bool = True,
+    ) -> None:
+        options = dict(linear) if isinstance(linear, dict) else {"use": linear}
+        self.linear = make_solver(options.pop("use", "auto"), **options)
+        if not isinstance(self.linear, Solver):
+            raise InputError("linear must be a linear solver")
+        if not 0 < rtol < 1 or max_iterations < 1:
+            raise InputError("rtol must lie between 0 and 1, and max_iterations be at least 1")
+        self.rtol, self.max_iterations, self.line_search = rtol, max_iterations, line_search
+
+    def find_root(
+        self,
+        function: Callable[[Floats], Floats],
+        jacobian: Callable[[Floats], Any],
+        guess: Floats,
+        rhs: Floats | None = None,
+        *,
+        prepare: Callable[[Any], LinearSolve] | None = None,
+    ) -> Solution:
+        start = np.atleast_1d(as_floats(guess, "the guess")).copy()
+        target = np.zeros(len(start)) if rhs is None else as_vector(np.atleast_1d(rhs), len(start))
+
+        def at(x: Floats) -> _Iterate:
+            try:
+                with np.errstate(all="ignore"):
+                    values = np.asarray(function(x), float)
+            except FloatingPointError:
+                values = np.full(len(x), np.nan)
+            if values.shape != x.shape:
+                raise InputError(f"the function must give shape {x.shape}, not {values.shape}")
+            return _Iterate(x, values - target)
+
+        solution, first = Solution(start), at(start)
+        solution.history.append(first.size)
+        try:
+            with progress("newton") as task, np.errstate(over="ignore"):
+                for now in self._iterates(first, at, jacobian, prepare or self._prepare, solution):
+                    solution.x = now.x
+                    solution.history.append(now.size)
+                    task.status = f"step {len(solution.history)}, residual {now.size:.1e}"
+        except (SolveError, FloatingPointError) as error:
+            history = ", ".join(f"{size:.2e}" for size in solution.history)
+            raise SolveError(
+                f"newton did not converge: {str(error).rstrip('.')}. Residual history: {history}"
+            ) from None
+        solution.residual = solution.history[-1] / (first.size or 1.0)
+        return solution
+
+    def _iterates(
+        self,
+        now: _Iterate,
+        at: Callable[[Floats], _Iterate],
+        jacobian: Callable[[Floats], Any],
+        prepare: Callable[[Any], LinearSolve],
+        solution: Solution,
+    ) -> Any:
+        if not np.isfinite(now.size):
+            raise SolveError("the residual is not finite at the starting guess")
+        first = now
+        for _ in range(self.max_iterations):
+            if now.size == 0:
+                return
+            matrix = jacobian(now.x)
+            noise = 4e-16 * (abs(as_square_matrix(matrix)) @ np.abs(now.x))
+            if (np.abs(now.residual) <= noise).all():
+                return
+            solve = prepare(matrix)
+            step = solve(-now.residual)
+            solution.iterations, solution.method, solution.notes = (
+                step.iterations,
+                step.method,
+                step.notes,
+            )
+            length = float(np.linalg.norm(step.x))
+            small = self.rtol * max(
+                float(np.linalg.norm(now.x)), 1e-6 * float(np.linalg.norm(first.x))
+            )
+            if length <= small and now.size <= 100 * np.linalg.norm(noise):
+                return  # The guess was the solution already, so its residual cannot fall.
+            before, now = now, self._search(now, step.x, at, solve)
+            yield now
+            # A huge first residual makes the relative test easy, so x must have settled as well.
+            if now.size <= self.rtol * first.size and length * now.size <= small * before.size:
+                return
+        raise SolveError(f"{self.max_iterations} steps were not enough")
+
+    def _search(
+        self, now: _Iterate, step: Floats, at: Callable[[Floats], _Iterate], solve: LinearSolve
+    ) -> _Iterate:
+        share = 1.0
+        while share >= _SHORTEST_STEP:
+            trial = at(now.x + share * step)
+            if np.isfinite(trial.size):
+                if not self.line_search or trial.size <= (1 - 0.25 * share) * now.size:
+                    return trial
+                if np.linalg.norm(solve(-trial.residual).x) <= (1 - 0.25 * share) * np.linalg.norm(
+                    step
+                ):
+                    return trial
+            elif not self.line_search:
+                raise SolveError("a step led to a residual that is not finite")
+            share /= 2
+        raise SolveError("no step along the Newton direction brings the solution nearer")
+
+    def _prepare(self, matrix: Any) -> LinearSolve:
+        return self.linear.checked(LinearSystem(as_square_matrix(matrix)))
