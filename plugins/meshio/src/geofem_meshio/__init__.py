@@ -1,0 +1,12 @@
+"""Mesh files in, result files out. meshio is imported on first use, as it takes a while."""
+
+from geofem_core import hookimpl
+from geofem_core.extend import Components
+
+from .reader import MeshFile
+from .writers import Vtk, Vtu, Xdmf
+
+
+@hookimpl
+def geofem_components() -> Components:
+    return {"mesh": {"file": MeshFile}, "writer": {"vtu": Vtu, "vtk": Vtk, "xdmf": Xdmf}}

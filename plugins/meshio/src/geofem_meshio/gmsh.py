@@ -1,0 +1,265 @@
+"""Gmsh's formats 2.2 and 4.1, text and binary, after chapter 10 of its reference manual.
+
+meshio keeps one physical group per entity, fails when only some elements are in groups, and doubles
+cells that are in two; so these files are read here.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from geofem_core import InputError
+from geofem_core.extend import Floats, Indices, decode, wide_encoding
+
+from .contents import Contents, Elements
+from .gmsh_stream import INT, REAL, SIZE, Numbers, first_lines, sections
+
+# By shape: Gmsh's element types, each with its number of nodes.
+_TYPES = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36},
+    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+    "wedge": {6: 6, 13: 18, 18: 15},
+    "pyramid": {7: 5, 14: 14, 19: 13},
+}
+_ELEMENT = {
+    number: (shape, nodes) for shape, types in _TYPES.items() for number, nodes in types.items()
+}
+_TETRA10 = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # To VTK's order, which the other readers deliver.
+
+
+def is_gmsh(data: bytes) -> bool:
+    return b"$MeshFormat" in data[:4096].replace(b"\0", b"")
+
+
+def read_gmsh(data: bytes, path: Path) -> Contents:
+    if encoding := wide_encoding(data):
+        data = decode(data, path).encode() if encoding != "utf-8-sig" else data[3:]
+    if b"\n" not in data[:4096]:
+        data = data.replace(b"\r", b"\n")
+    reader = _Reader(path)
+    for name, body in sections(data):
+        try:
+            reader.read(name, body)
+        except InputError:
+            raise
+        except (ValueError, IndexError, OverflowError):
+            raise InputError(f"the section ${name} is not laid out as Gmsh writes it") from None
+    return reader.contents()
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path, self.version, self.size_bytes = path, 0, 8
+        self.order: str | None = None
+        self.names: dict[tuple[int, str], str] = {}
+        self.physicals: dict[tuple[int, int], Indices] = {}
+        self.node_tags: list[Indices] = []
+        self.coordinates: list[Floats] = []
+        self.blocks: list[Elements] = []
+        self.data: dict[str, dict[str, tuple[Indices, Floats]]] = {
+            "NodeData": {},
+            "ElementData": {},
+        }
+
+    def read(self, name: str, body: memoryview) -> None:
+        if name == "MeshFormat":
+            self._format(body)
+        elif name == "PhysicalNames":
+            self._names(decode(bytes(body), self.path))
+        elif name == "PartitionedEntities":
+            raise InputError("this mesh is partitioned; save it from Gmsh without partitions")
+        elif name in self.data:
+            self._data(name, body)
+        elif name in ("Nodes", "Elements") and self.version == 2:
+            (count,), body = first_lines(body, 1)
+            (self._nodes_2 if name == "Nodes" else self._elements_2)(
+                self._numbers(name, body), int(count)
+            )
+        elif name in ("Entities", "Nodes", "Elements") and self.version == 4:
+            numbers = self._numbers(name, body)
+            {"Entities": self._entities, "Nodes": self._nodes_4, "Elements": self._elements_4}[
+                name
+            ](numbers)
+            numbers.finish()
+
+    def contents(self) -> Contents:
+        if not self.node_tags:
+            raise InputError("the file has no nodes; was the geometry meshed before it was saved?")
+        tags = np.concatenate(self.node_tags)
+        position = _Lookup(tags)
+        if len(twice := position.repeated()):
+            raise InputError(f"node {twice[0]} is defined twice")
+        contents = Contents(np.concatenate(self.coordinates), tags, self.blocks)
+        for block in self.blocks:
+            nodes = position(block.nodes)
+            if (nodes < 0).any():
+                element, local = np.argwhere(nodes < 0)[0]
+                raise InputError(
+                    f"element {block.numbers[element]} has node {block.nodes[element, local]}, "
+                    "which the file does not define"
+                )
+            block.nodes = (
+                nodes[:, _TETRA10] if (block.shape, nodes.shape[1]) == ("tetra", 10) else nodes
+            )
+            named: dict[str, list[Indices]] = {}
+            for number, members in block.groups.items():
+                named.setdefault(self.names.get((block.dim, number)) or number, []).append(members)
+            block.groups = {name: np.concatenate(parts) for name, parts in named.items()}
+        for name, (owners, values) in self.data["NodeData"].items():
+            contents.point_data[name] = _spread(values, _Lookup(owners)(tags))
+        for name, (owners, values) in self.data["ElementData"].items():
+            lookup = _Lookup(owners)
+            for block in self.blocks:
+                block.data[name] = _spread(values, lookup(block.numbers))
+        return contents
+
+    def _numbers(self, name: str, body: memoryview) -> Numbers:
+        return Numbers(name, body, self.order, self.size_bytes)
+
+    def _format(self, body: memoryview) -> None:
+        (line,), rest = first_lines(body, 1)
+        version, binary, size = line.split()
+        if float(version) not in (2.0, 2.1, 2.2, 4.1):
+            raise InputError(
+                f"Gmsh's format {version.decode()} is not supported; save as 4.1 or 2.2"
+            )
+        self.version, self.size_bytes = int(float(version)), 4 if int(size) == 4 else 8
+        if int(binary):
+            self.order = "<" if bytes(rest[:1]) == b"\1" else ">"
+
+    def _names(self, text: str) -> None:
+        count, *lines = [line for line in text.split("\n") if line.strip()]
+        found = [re.fullmatch(r'\s*(\d)\s+(\d+)\s+"?(.*?)"?\s*', line) for line in lines]
+        if int(count) != len(lines) or not all(found):
+            raise ValueError
+        self.names.update({(int(m[1]), str(int(m[2]))): m[3] for m in found if m})
+
+    def _entities(self, numbers: Numbers) -> None:
+        for dim, count in enumerate(numbers.take(SIZE, 4)):
+            for _ in range(count):
+                tag = numbers.one(INT)
+                numbers.take(REAL, 6 if dim else 3)
+                # A sign on a physical tag says only that the entity is in the group reversed.
+                self.physicals[dim, tag] = np.abs(numbers.take(INT, numbers.one(SIZE)))
+                if dim:
+                    numbers.take(INT, numbers.one(SIZE))
+
+    def _nodes_4(self, numbers: Numbers) -> None:
+        for _ in range(numbers.take(SIZE, 4)[0]):
+            (dim, _, parametric), count = numbers.take(INT, 3), numbers.one(SIZE)
+            if not 0 <= dim <= 3:
+                raise ValueError
+            self.node_tags.append(numbers.take(SIZE, count))
+            self.coordinates.append(
+                numbers.table(count, (REAL, 3 + int(dim) * bool(parametric)))[0][:, :3]
+            )
+
+    def _elements_4(self, numbers: Numbers) -> None:
+        for _ in range(numbers.take(SIZE, 4)[0]):
+            (dim, entity, kind), count = numbers.take(INT, 3).tolist(), numbers.one(SIZE)
+            shape, width = _element(kind)
+            tags, nodes = numbers.table(count, (SIZE, 1), (SIZE, width))
+            groups = {str(tag): np.arange(count) for tag in self.physicals.get((dim, entity), ())}
+            self.blocks.append(Elements(shape, nodes, tags[:, 0], groups))
+
+    def _nodes_2(self, numbers: Numbers, count: int) -> None:
+        tags, coordinates = numbers.table(count, (INT, 1), (REAL, 3))
+        numbers.finish()
+        self.node_tags.append(tags[:, 0])
+        self.coordinates.append(coordinates)
+
+    def _elements_2(self, numbers: Numbers, count: int) -> None:
+        runs: dict[int, list[tuple[Indices, Indices, Indices]]] = {}
+        for kind, tags, labels, nodes in _runs_2(numbers.rest(), numbers.binary):
+            physical = np.abs(labels[:, 0]) if labels.size else np.zeros(len(tags), int)
+            runs.setdefault(kind, []).append((tags, physical, nodes))
+            count -= len(tags)
+        if count:
+            raise InputError(
+                f"the section $Elements holds {'fewer' if count > 0 else 'more'} elements than it "
+                "announces"
+            )
+        for kind, parts in runs.items():
+            tags, physical, nodes = (np.concatenate(column) for column in zip(*parts, strict=True))
+            order = np.argsort(physical, kind="stable")
+            members = np.split(order, np.flatnonzero(np.diff(physical[order])) + 1)
+            groups = {str(physical[group[0]]): group for group in members if physical[group[0]]}
+            self.blocks.append(Elements(_element(kind)[0], nodes, tags, groups))
+
+    def _data(self, name: str, body: memoryview) -> None:
+        """A later time step replaces an earlier one."""
+        header = []
+        for _ in range(3):  # Strings, reals and integers, each after their count.
+            (count,), body = first_lines(body, 1)
+            lines, body = first_lines(body, min(int(count), 100))
+            header.append(lines)
+        components, rows = int(header[2][1]), int(header[2][2])
+        if not 0 < components <= 9:
+            raise ValueError
+        owners, values = self._numbers(name, body).table(rows, (INT, 1), (REAL, components))
+        label = decode(header[0][0], self.path).strip('"') if header[0] else "data"
+        self.data[name][label] = owners[:, 0], values[:, 0] if components == 1 else values
+
+
+def _runs_2(words: Indices, binary: bool) -> Iterator[tuple[int, Indices, Indices, Indices]]:
+    """Format 2's elements, in runs of one layout: type, numbers, tags, nodes.
+
+    In text a record is: number, type, tag count, tags, nodes. In binary a header of type, element
+    count and tag count precedes that many records of: number, tags, nodes.
+    """
+    position, window = 0, 16
+    while position < len(words):
+        head = words[position : position + 3]
+        kind, each, labels = head.tolist() if binary else (int(head[1]), 1, int(head[2]))
+        width = 1 + labels + _element(kind)[1]
+        stride = 3 + each * width if binary else width + 2
+        count = min(window, (len(words) - position) // stride) if each > 0 and labels >= 0 else 0
+        if not count:
+            raise InputError("the section $Elements ends within an element; is the file cut off?")
+        rows = words[position : position + count * stride].reshape(count, stride)
+        alike = (rows[:, 1 - binary : 3] == head[1 - binary :]).all(axis=1)
+        rows = rows[: len(rows) if alike.all() else alike.argmin()]
+        position, window = position + rows.size, max(16, 2 * len(rows))
+        records = rows[:, 3:].reshape(-1, width) if binary else rows[:, 2:]
+        yield (
+            kind,
+            records[:, 0] if binary else rows[:, 0],
+            records[:, 1 : 1 + labels],
+            records[:, 1 + labels :],
+        )
+
+
+def _element(kind: int) -> tuple[str, int]:
+    if kind not in _ELEMENT:
+        raise InputError(f"Gmsh's element type {kind} is not supported; mesh with a lower order")
+    return _ELEMENT[kind]
+
+
+class _Lookup:
+    """From a file's numbers, which may have gaps of any size, to positions; -1 if absent."""
+
+    def __init__(self, numbers: Indices) -> None:
+        self.order = np.argsort(numbers, kind="stable")
+        self.sorted = numbers[self.order]
+
+    def repeated(self) -> Indices:
+        return self.sorted[1:][np.diff(self.sorted) == 0]
+
+    def __call__(self, wanted: Indices) -> Indices:
+        if not len(self.sorted):
+            return np.full(wanted.shape, -1)
+        gapless = int(self.sorted[-1]) - int(self.sorted[0]) == len(self.sorted) - 1
+        place = wanted - self.sorted[0] if gapless else np.searchsorted(self.sorted, wanted)
+        place = place.clip(0, len(self.sorted) - 1)
+        return np.where(self.sorted[place] == wanted, self.order[place], -1)
+
+
+def _spread(values: Floats, positions: Indices) -> Floats:
+    """NaN where the file gives no value."""
+    return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[positions]

@@ -1,0 +1,115 @@
+"""Every format that meshio reads, with groups from wherever that format keeps them."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geofem_core import InputError
+from geofem_core.extend import Indices, unknown
+
+from .contents import SHAPES, Contents, Elements
+
+# The names under which converters store each element's group number.
+_TAG_ARRAYS = (
+    *("gmsh:physical", "medit:ref", "cell_tags", "CellEntityIds", "name_to_read", "MaterialID"),
+    *("nastran:ref", "su2:tag", "netgen:index", "tetgen:ref", "ugrid:ref", "avsucd:material"),
+)
+_SYNONYMS = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
+
+
+def read_with_meshio(path: Path, tags: str | None) -> Contents:
+    source = _read(path)
+    blocks, first = [], 0
+    for cells in source.cells:
+        shape = re.sub(r"\d+$|^vtk_lagrange_", "", cells.type.lower())
+        shape = _SYNONYMS.get(shape, shape)
+        if shape not in SHAPES:
+            raise InputError(
+                f"cells of the kind {cells.type} are not supported; triangulate them first"
+            )
+        nodes = np.asarray(cells.data)
+        if not len(nodes):
+            nodes = np.zeros((0, SHAPES[shape][1]), int)
+        if nodes.ndim != 2 or nodes.shape[1] < SHAPES[shape][1]:
+            raise InputError(f"the {shape} cells have too few nodes; is the file cut off?")
+        blocks.append(Elements(shape, nodes.astype(np.int64), first + np.arange(len(nodes))))
+        first += len(nodes)
+    points = np.asarray(source.points, float)
+    if points.ndim != 2 or not points.size:
+        raise InputError("the file has no points")
+    contents = Contents(points, np.arange(len(points)), blocks)
+    used = _add_groups(source, contents, tags)
+    contents.point_data = {k: v for k, v in source.point_data.items() if _is_field(k, used)}
+    for name, arrays in source.cell_data.items():
+        for block, values in zip(blocks, arrays if _is_field(name, used) else (), strict=False):
+            block.data[name] = values
+    return contents
+
+
+def _read(path: Path) -> Any:
+    import meshio
+
+    suffix = "".join(path.suffixes[-2:]).lower()
+    known = meshio.extension_to_filetypes
+    formats = known.get(suffix) or known.get(path.suffix.lower())
+    if path.suffix.lower() == ".geo":
+        raise InputError(f"this is a geometry, not a mesh; mesh it with: gmsh -3 {path.name}")
+    if not formats:
+        raise unknown("mesh format with the extension", path.suffix, known)
+    reasons = []
+    for name in formats:
+        printed = io.StringIO()  # meshio prints its reasons, and then exits.
+        try:
+            with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+                return meshio.read(path, file_format=name)
+        except (Exception, SystemExit) as error:
+            detail = (
+                printed.getvalue().partition("Error:")[0]
+                if isinstance(error, SystemExit)
+                else str(error)
+            )
+            reasons.append(f"{name} ({' '.join(detail.split())[:200]})" if detail.strip() else name)
+    raise InputError(f"this is not a whole, valid file in the format {' or '.join(reasons)}")
+
+
+def _add_groups(source: Any, contents: Contents, tags: str | None) -> str | None:
+    """Returns the name of the cell array that gave groups, if one did."""
+    if tags is not None and tags not in source.cell_data:
+        raise unknown("cell array", tags, source.cell_data, "The file has")
+    tags = tags or next((name for name in _TAG_ARRAYS if name in source.cell_data), None)
+    families = getattr(source, "cell_tags", {})  # MED: a tag stands for a list of groups.
+    names = {(int(v[0]), int(v[1])): k for k, v in source.field_data.items() if np.shape(v) == (2,)}
+    for block, values in zip(contents.blocks, source.cell_data.get(tags, ()), strict=False):
+        for number, members in _by_value(np.ravel(values)):
+            for name in families.get(number) or [names.get((number, block.dim), str(number))]:
+                block.groups[name] = np.concatenate([block.groups.get(name, members[:0]), members])
+    for name, parts in source.cell_sets.items():
+        for block, members in zip(contents.blocks, parts if ":" not in name else (), strict=False):
+            if members is not None and len(members):
+                block.groups[name] = np.asarray(members, np.int64)
+    contents.point_sets = {
+        name: np.asarray(nodes, np.int64) for name, nodes in source.point_sets.items()
+    }
+    for number, nodes in _by_value(source.point_data.get("point_tags", np.zeros(0))):
+        for name in getattr(source, "point_tags", {}).get(number, ()):
+            contents.point_sets[name] = np.concatenate(
+                [contents.point_sets.get(name, nodes[:0]), nodes]
+            )
+    return tags
+
+
+def _by_value(values: Indices) -> list[tuple[int, Indices]]:
+    """The positions of each number but 0, which means no group."""
+    if not (np.isfinite(values).all() and (values == np.rint(values)).all()):
+        raise InputError("the array of group numbers must hold whole numbers")
+    order = np.argsort(values, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+    return [(int(values[part[0]]), part) for part in parts if len(part) and values[part[0]]]
+
+
+def _is_field(name: str, tags: str | None) -> bool:
+    return name not in (tags, "point_tags") and not name.startswith(("gmsh:", "medit:"))

@@ -1,0 +1,102 @@
+"""Files for ParaView.
+
+Degree 2 is written as quadratic cells. Higher degrees are written as the linear cells between their
+nodes, which every reader understands, so no nodal value is lost.
+"""
+
+import contextlib
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from geofem_core import Function, InputError, Mesh, Writer
+from geofem_core.extend import Floats, Indices, NodalValues, find_rows, lattice, nodal_values
+
+from .node_orders import LINEAR, QUADRATIC
+
+
+class _Meshio(Writer):
+    file_format: str
+
+    def check(self, mesh: Mesh) -> None:
+        if mesh.ambient_dim > 3:
+            raise InputError(
+                f"this format holds up to 3 dimensions, and the mesh has {mesh.ambient_dim}"
+            )
+
+    def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
+        import meshio
+
+        values = nodal_values(mesh, fields)
+        kind, cells = _cells(values)
+        each = len(cells) // len(mesh.cells)
+        result = meshio.Mesh(
+            _padded(values.points, mesh.ambient_dim),
+            [(kind, cells)],
+            point_data={
+                self._name(n): _padded(v, mesh.ambient_dim) for n, v in values.point_data.items()
+            },
+            cell_data={
+                self._name(n): [_padded(v, mesh.ambient_dim).repeat(each, axis=0)]
+                for n, v in values.cell_data.items()
+            },
+        )
+        with contextlib.redirect_stdout(io.StringIO()):
+            meshio.write(path, result, file_format=self.file_format)
+
+    def _name(self, name: str) -> str:
+        return name
+
+
+class Vtu(_Meshio):
+    """VTK's XML format for unstructured grids."""
+
+    file_format = "vtu"
+
+    def _name(self, name: str) -> str:
+        """meshio puts names into the XML as they are."""
+        return "".join(c if c.isascii() and c not in "&<>\"'" else f"&#{ord(c)};" for c in name)
+
+
+class Vtk(_Meshio):
+    """VTK's legacy format."""
+
+    file_format = "vtk42"
+
+    def _name(self, name: str) -> str:
+        return quote(name, safe="")
+
+
+class Xdmf(_Meshio):
+    """XDMF, with the arrays in an .h5 file of the same name."""
+
+    file_format = "xdmf"
+
+
+def _cells(values: NodalValues) -> tuple[str, Indices]:
+    """The cells in VTK's node order, turned so that their volumes are positive."""
+    dim = values.dim
+    kind, nodes = (QUADRATIC if values.degree == 2 else LINEAR)[dim]
+    if values.degree == 2:
+        indices = np.eye(dim + 1, dtype=int)[np.array(nodes)].sum(axis=1)
+        cells = values.cell_nodes[:, find_rows(indices, lattice(dim, 2))]
+    else:
+        cells = values.simplices()
+    if dim == values.points.shape[1]:
+        inverted = (
+            np.linalg.det(values.points[cells[:, 1 : dim + 1]] - values.points[cells[:, :1]]) < 0
+        )
+        swapped = np.sort(np.array([1, 0, 2, 3])[np.array(nodes)], axis=1)
+        cells[inverted] = cells[inverted][:, find_rows(swapped, np.array(nodes))]
+    return kind, cells
+
+
+def _padded(values: Floats, dim: int) -> Any:
+    """Vectors and matrices in space get three components an axis, so that ParaView knows them."""
+    if values.ndim > 1 and set(values.shape[1:]) == {dim}:
+        values = np.pad(values, [(0, 0)] + [(0, 3 - dim)] * (values.ndim - 1))
+    return values.reshape(len(values), -1) if values.ndim > 2 else values
