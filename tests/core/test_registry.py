@@ -1,0 +1,150 @@
+import ast
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+from samples import ROOT, box
+
+import geofem_core as gf
+from geofem_core import defaults, extend
+
+CORE = ROOT / "geofem_core/src/geofem_core"
+LAYERS = [
+    "errors arrays progress limits kernels text options defaults",
+    "data",
+    "interfaces",
+    "registry",
+    "fields",
+    "forms",
+    "compose",
+    "problem_file",
+    "extend __init__",
+    "cli __main__",
+]
+
+
+class Centroid(gf.QuadratureRule):
+    def __init__(self, scale: float = 1.0):
+        self.scale = scale
+
+    def rule(self, dim, degree):
+        return gf.Rule(np.full((1, dim), 1 / (dim + 1)), np.array([self.scale / 2]))
+
+
+def install(folder, name, source):
+    (folder / f"{name}.py").write_text(textwrap.dedent(source))
+    (folder / f"{name}-1.dist-info").mkdir()
+    (folder / f"{name}-1.dist-info/METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+    (folder / f"{name}-1.dist-info/entry_points.txt").write_text(f"[geofem]\n{name} = {name}\n")
+
+
+def test_a_name_a_class_and_an_object_all_serve(own_registry):
+    gf.register("quadrature", "centroid", Centroid)
+    for choice in ("centroid", Centroid, Centroid(), gf.make_quadrature("centroid", scale=1)):
+        assert gf.integrate(lambda at: at.x[0] ** 2, box(2, 1), quadrature=choice) == pytest.approx(
+            5 / 18
+        )
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: gf.make_solver("drect"), 'no solver "drect"; did you mean "direct"'),
+        (lambda: gf.make_solver("cg", rtoll=1), 'no option "rtoll"; did you mean "rtol"'),
+        (lambda: gf.make_solver("cg", rtol="small"), "rtol must be a number"),
+        (lambda: gf.make_space("lagrange", box(1), degree=1.5), "whole number"),
+        (lambda: gf.make_space("lagrange", box(1), degree=True), "whole number"),
+        (lambda: gf.make_operator("convection"), 'needs the option "velocity"'),
+        (lambda: gf.make_detector(Centroid()), "must be a name or a SparsityDetector"),
+    ],
+)
+def test_wrong_names_and_options_are_refused(attempt, message):
+    with pytest.raises(gf.InputError, match=message):
+        attempt()
+
+
+def test_broken_and_clashing_plugins_do_not_stop_the_others(
+    tmp_path, monkeypatch, own_registry, geofem
+):
+    install(tmp_path, "broken", "import absent_library")
+    install(tmp_path, "rival", """
+        import geofem_core as gf, geofem_tensor
+        @gf.hookimpl
+        def geofem_components():
+            return {"quadrature": {"gm": geofem_tensor.Tensor}}
+    """)  # fmt: skip
+    monkeypatch.syspath_prepend(tmp_path)
+    gf.registry.registry.cache_clear()
+    assert "absent_library" in geofem("plugins", "--json").json["failures"]["broken"]
+    with pytest.raises(gf.InputError, match=r"(?=.*geofem-gm:gm)(?=.*rival:gm)"):
+        gf.make_quadrature("gm")
+    assert (
+        gf.make_quadrature("rival:gm").positive and not gf.make_quadrature("geofem-gm:gm").positive
+    )
+    with pytest.raises(gf.InputError, match="absent_library"):
+        gf.make_solver("broken:any")
+
+
+def test_a_missing_standard_component_names_its_distribution(own_registry):
+    standard = list(own_registry.components)
+    own_registry.components.clear()
+    for component in standard:
+        assert (
+            defaults.standard_distribution(component.kind, component.name) == component.distribution
+        )
+    with pytest.raises(gf.InputError, match="comes with geofem-pyamg"):
+        gf.make_solver("amg")
+
+
+def test_listing_plugins_imports_nothing_heavy():
+    script = (
+        "import sys; from geofem_core.cli.main import main; main(['plugins']); print(*sys.modules)"
+    )
+    printed = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout
+    assert "geofem_sat" in printed.split()
+    assert not {"numba", "matplotlib", "meshio", "pyamg", "shapely"} & set(printed.split())
+
+
+def imports(file):
+    """What a file imports at run time."""
+    tree = ast.parse(file.read_text(encoding="utf-8"))
+    typing_only = {n for block in tree.body if isinstance(block, ast.If) for n in ast.walk(block)}
+    return [
+        n
+        for n in ast.walk(tree)
+        if isinstance(n, ast.Import | ast.ImportFrom) and n not in typing_only
+    ]
+
+
+def test_imports_in_the_core_run_one_way():
+    height = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+    for file in CORE.rglob("*.py"):
+        parts = file.relative_to(CORE).with_suffix("").parts
+        for node in imports(file):
+            names = (
+                [alias.name for alias in node.names]
+                if isinstance(node, ast.Import)
+                else [node.module or ""]
+            )
+            assert not any(name.startswith("geofem_") for name in names), file
+            if getattr(node, "level", 0) == len(parts):
+                assert height[(node.module or "__init__").split(".")[0]] <= height[parts[0]], (
+                    file,
+                    node.module,
+                )
+
+
+def test_plugins_import_only_the_cores_public_names():
+    public = {"geofem_core": gf.__all__, "geofem_core.extend": extend.__all__}
+    files = list(ROOT.glob("plugins/*/src/*/*.py"))
+    assert files
+    for file in files:
+        for node in imports(file):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("geofem_") for alias in node.names), file
+            elif (node.module or "").startswith("geofem_"):
+                assert {alias.name for alias in node.names} <= set(public[node.module]), file

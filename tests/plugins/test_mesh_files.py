@@ -1,0 +1,352 @@
+import contextlib
+import json
+import warnings
+
+import meshio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import ROOT, assert_same, box, lagrange, stiffness
+from scipy.io import savemat
+
+import geofem_core as gf
+
+DATA, SHARED = ROOT / "tests/data", ROOT.parent / "shared/meshes"
+EXPECTED = json.loads((SHARED / "expected.json").read_text()) if SHARED.is_dir() else {}
+NODES = ["1 0 0 0", "2 1 0 0", "3 1 1 0", "4 0 1 0"]
+TRIANGLES = ["1 2 2 1 1 1 2 3", "2 2 2 1 1 1 3 4"]
+
+
+def gmsh_text(nodes=NODES, elements=TRIANGLES, names=()):
+    sections = {"PhysicalNames": names, "Nodes": nodes, "Elements": elements}
+    body = "".join(
+        f"${k}\n{len(v)}\n" + "\n".join(v) + f"\n$End{k}\n" for k, v in sections.items() if v
+    )
+    return "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + body
+
+
+@pytest.fixture
+def read(tmp_path):
+    def call(text, name="mesh.msh", **options):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return gf.make_mesh("file", path=tmp_path / name, **options)
+
+    return call
+
+
+def torsion(mesh, degree, on=None):
+    V = lagrange(mesh, degree)
+    u = gf.Problem(lambda u, v, at: stiffness(u, v, at) - v, V, gf.dirichlet(V, on=on)).solve()
+    return gf.integrate(lambda at: at.u, mesh, u=u)
+
+
+def measures(mesh):
+    return {name: (group.dim, round(mesh.measure(name), 9)) for name, group in mesh.groups.items()}
+
+
+@pytest.mark.filterwarnings("ignore:.*curved")
+@pytest.mark.parametrize("name", EXPECTED)
+def test_public_meshes_give_their_expected_values(name, geofem):
+    expected, found = EXPECTED[name], geofem("mesh", SHARED / name, "--json").json
+    for key in ("dim", "points", "cells", "measure"):
+        assert found[key] == pytest.approx(expected[key], rel=1e-9)
+    assert found["groups"] == {
+        name: pytest.approx(group, rel=1e-9) for name, group in expected["groups"].items()
+    }
+    mesh = gf.make_mesh("file", path=SHARED / name)
+    for degree in (1, 2):
+        assert torsion(mesh, degree) == pytest.approx(
+            expected[f"torsion_p{degree}"], rel=1e-9, abs=0
+        )
+
+
+@pytest.mark.parametrize(
+    "name", ["2.2-text", "2.2-binary", "4.1-text", "4.1-binary", "all-quadratic"]
+)
+def test_each_of_gmshs_formats_gives_one_conforming_mesh_with_all_groups(name):
+    with pytest.warns(gf.GeofemWarning, match="(?=.*hexahedron)(?=.*wedge)(?=.*pyramid).*split"):
+        mesh = gf.make_mesh("file", path=DATA / f"bracket-{name}.msh")
+    assert mesh.measure() == pytest.approx(3)
+    assert gf.integrate(lambda at: 1, mesh, over="boundary") == pytest.approx(14)
+    assert measures(mesh) == {
+        "Sockel für alles": (3, 2), "屋根": (3, 1), "volume 3": (3, 2), "surface 3": (2, 2),
+        "inner wall": (2, 1), "edge": (1, 2), "corner": (0, 1),
+    }  # fmt: skip
+    V = lagrange(mesh, 2)
+    for group, axis, level in (("inner wall", 2, 1), ("edge", 1, 0), ("corner", 0, 2)):
+        assert gf.dirichlet(V, lambda x, axis=axis: x[axis], on=group).values == pytest.approx(
+            level
+        )
+    assert len(gf.dirichlet(V, on="edge").dofs) == 9
+
+
+def test_a_cell_listed_for_two_groups_is_one_cell(read):
+    mesh = read(gmsh_text(elements=[*TRIANGLES, "3 2 2 7 1 1 2 3"], names=['2 1 "all of it"']))
+    assert len(mesh.cells) == 2 and measures(mesh) == {"all of it": (2, 1), "7": (2, 0.5)}
+    assert mesh.measure(7) == 0.5
+
+
+def test_unused_nodes_and_gaps_are_dropped(read):
+    nodes = ["5 9 9 9", "10 0 0 0", "2000000000 1 0 0", "30 1 1 0", "40 0 1 0", "41 nan 0 0"]
+    mesh = read(gmsh_text(nodes, ["1 2 0 10 2000000000 30", "2 2 0 10 30 40"]))
+    assert mesh.points.tolist() == [[0, 0], [1, 0], [1, 1], [0, 1]] and not mesh.groups
+
+
+def test_only_a_constant_coordinate_is_dropped(read):
+    assert read(gmsh_text(["1 0 5 0", "2 1 5 0", "3 1 5 1", "4 0 5 1"])).points.shape == (4, 2)
+    assert read(gmsh_text(["1 0 0 0", "2 1 0 1", "3 1 1 1", "4 0 1 0"])).measure() == pytest.approx(
+        2**0.5
+    )
+
+
+def test_normals_point_outward_for_any_vertex_order(read):
+    mesh = read(gmsh_text(elements=["1 2 0 3 2 1", "2 2 0 1 3 4", "3 1 2 5 5 3 2"]))
+    assert_same(gf.integrate(lambda at: at.normal, mesh, on=5), [1, 0])
+
+
+def test_curved_cells_are_taken_by_their_corners_with_a_warning(read):
+    nodes = [*NODES[:3], "5 0.5 0 0", "6 1 0.5 0"]
+    assert read(gmsh_text([*nodes, "7 0.5 0.5 0"], ["1 9 2 1 1 1 2 3 5 6 7"])).measure(1) == 0.5
+    with pytest.warns(gf.GeofemWarning, match="curved"):
+        assert read(gmsh_text([*nodes, "7 0.4 0.6 0"], ["1 9 2 1 1 1 2 3 5 6 7"])).measure(1) == 0.5
+
+
+@pytest.mark.parametrize("turn", range(4))
+def test_a_concave_quadrilateral_is_split_along_its_inner_diagonal(read, turn):
+    corners = " ".join(map(str, np.roll([1, 2, 3, 4], turn)))
+    with pytest.warns(gf.GeofemWarning, match="split"):
+        mesh = read(
+            gmsh_text(["1 0 0 0", "2 1 0 0", "3 0.2 0.2 0", "4 0 1 0"], [f"1 3 0 {corners}"])
+        )
+    assert mesh.measure() == pytest.approx(0.2)
+
+
+@given(st.integers(0, 9999))
+def test_hexahedra_split_conformingly_under_any_numbering(tmp_path_factory, seed):
+    grid = np.random.default_rng(seed).permutation(27).reshape(3, 3, 3)
+    points = np.empty((27, 3))
+    points[grid.ravel()] = list(np.ndindex(3, 3, 3))
+    steps = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+    cells = [
+        [grid[tuple(np.add(corner, step))] for step in steps] for corner in np.ndindex(2, 2, 2)
+    ]
+    path = tmp_path_factory.mktemp("bricks") / "bricks.vtu"
+    meshio.write_points_cells(path, points, [("hexahedron", cells)])
+    with pytest.warns(gf.GeofemWarning, match="8 hexahedron"):
+        mesh = gf.make_mesh("file", path=path)
+    assert (mesh.measure(), len(mesh.boundary_facets)) == (pytest.approx(8), 48)
+
+
+def test_parts_that_were_never_merged_warn_and_can_be_merged(read):
+    text = gmsh_text(
+        [*NODES, "5 0 0 0", "6 1 1.00000000001 0"], ["1 2 0 1 2 3", "2 2 0 5 6 4", "3 1 2 1 1 1 2"]
+    )
+    with pytest.warns(gf.GeofemWarning, match="2 pairs of nodes coincide.*merge"):
+        cracked = read(text)
+    with pytest.raises(gf.SolveError, match="separate parts"):
+        torsion(cracked, 1, on=1)
+    assert torsion(read(text, merge=True), 2, on=1) == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (gmsh_text(elements=[TRIANGLES[0], "77 2 0 1 3 3"]), "element 77 is degenerate"),
+        (gmsh_text(elements=["77 2 0 1 3 9"]), "element 77 has node 9"),
+        (gmsh_text(["1 0 0 0", "2 1 0 0", "3 1 nan 0", "4 0 1 0"]), "node 3 has the coordinates"),
+        (gmsh_text([*NODES, "4 5 5 0"]), "node 4 is defined twice"),
+        (gmsh_text(["1 0,5 0 0", *NODES[1:]]), "decimals with a point"),
+        (gmsh_text(elements=["9 3 0 1 2 4 3"]), "element 9 is too twisted"),
+        (gmsh_text(elements=["1 15 0 1"]), "no cells"),
+        (gmsh_text()[:-20], "cut off"),
+        (gmsh_text().replace("$Nodes\n4", "$Nodes\n1000000000000"), "announces 1000000000000"),
+        (gmsh_text().replace("$Elements\n2", "$Elements\n3"), "fewer elements"),
+        (gmsh_text().replace("2.2", "4.0"), "save as 4.1"),
+        ("", "empty"),
+        ("junk", "not a whole, valid file"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
+def test_bad_files_are_refused_in_the_files_own_numbers(read, text, message, capsys):
+    with pytest.raises(gf.InputError, match=f"mesh.msh: .*{message}"):
+        read(text)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    "suffix", ["vtu", "vtk", "xdmf", "inp", "mesh", "med", "mat", "stl", "xyz"]
+)
+def test_junk_in_any_format_is_our_own_error(geofem, tmp_path, suffix):
+    (tmp_path / f"junk.{suffix}").write_text("no mesh here\n" * 20)
+    outcome = geofem("mesh", tmp_path / f"junk.{suffix}")
+    assert (outcome.status, outcome.out) == (2, "") and f"junk.{suffix}" in outcome.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_text_meshes_in_any_encoding(read, encoding):
+    text = gmsh_text(names=['2 1 "Träger"']).replace("\n", "\r\n")
+    with (
+        pytest.warns(gf.GeofemWarning, match="Windows-1252")
+        if encoding == "cp1252"
+        else contextlib.nullcontext()
+    ):
+        assert measures(read(text.encode(encoding), "é 1.MSH")) == {"Träger": (2, 1)}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "array"),
+    [
+        ("vtu", "CellEntityIds"),
+        ("vtk", "gmsh:physical"),
+        ("xdmf", "name_to_read"),
+        ("mesh", "medit:ref"),
+        ("med", "cell_tags"),
+    ],
+)
+def test_other_formats_keep_numbered_groups(tmp_path, suffix, array):
+    square = box(2, 1)
+    cells = [("triangle", square.cells), ("line", square.groups["xmax"].members)]
+    meshio.write_points_cells(
+        tmp_path / f"m.{suffix}",
+        np.pad(square.points, [(0, 0), (0, 1)]),
+        cells,
+        cell_data={array: [np.array([1, 2]), np.array([2])]},
+    )
+    expected = {"1": (2, 0.5), "surface 2": (2, 0.5), "curve 2": (1, 1)}
+    assert measures(gf.make_mesh("file", path=tmp_path / f"m.{suffix}")) == expected
+
+
+def test_med_families_become_their_groups(tmp_path):
+    source = meshio.Mesh(
+        box(2, 1).points,
+        [("triangle", box(2, 1).cells)],
+        cell_data={"cell_tags": [np.array([-1, -2])]},
+    )
+    source.cell_tags = {-1: ["both", "one"], -2: ["both"]}
+    source.write(tmp_path / "m.med")
+    assert measures(gf.make_mesh("file", path=tmp_path / "m.med")) == {
+        "both": (2, 1),
+        "one": (2, 0.5),
+    }
+
+
+ABAQUS = """*Heading
+** Two blocks of nodes and of elements, of which only the second names a set.
+*NODE
+10, 0, 0
+20, 1, 0
+*Node
+30, 1, 1
+40, , 1
+*ELEMENT, TYPE=CPS3
+7, 10, 20, 30
+*Element, type=CPS3, elset=Upper
+8, 10, 30, 40
+*ELSET, ELSET=lower, GENERATE
+1, 7, 3
+*ELSET, ELSET="whole plate"
+UPPER, lower
+*NSET, NSET=base
+10, 20,
+*NSET, NSET=tip
+30
+"""
+MEDIT = """MeshVersionFormatted 2
+Dimension 2
+Vertices
+3
+0 0 0
+1 0 0
+0 1 0
+Triangles
+1
+1 2 3 5
+End
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_abaqus_sets_become_groups_and_a_node_set_its_facets(read, encoding):
+    mesh = read(ABAQUS.replace("\n", "\r\n").encode(encoding), "m.INP")
+    assert measures(mesh) == {
+        "Upper": (2, 0.5),
+        "lower": (2, 0.5),
+        "whole plate": (2, 1),
+        "base": (1, 1),
+        "tip": (0, 1),
+    }
+    assert gf.integrate(lambda at: at.x[1], mesh, on="Upper") == pytest.approx(1 / 3)
+    assert torsion(mesh, 2, on="base") == pytest.approx(1 / 3)
+    assert measures(read(MEDIT.replace("\n", "\r\n").encode(encoding), "m.MESH")) == {"5": (2, 0.5)}
+
+
+def test_abaqus_includes_are_followed_and_what_moves_nodes_is_refused(read, tmp_path):
+    (tmp_path / "part.inp").write_text(ABAQUS)
+    assert read("*INCLUDE, INPUT=part.inp\n", "m.inp").measure() == 1
+    with pytest.raises(gf.InputError, match="includes itself"):
+        read("*INCLUDE, INPUT=m.inp\n", "m.inp")
+    with pytest.raises(gf.InputError, match="INSTANCE is not supported"):
+        read(ABAQUS + "*Instance, name=a, part=b\n1, 0, 0\n", "m.inp")
+    with pytest.raises(gf.InputError, match="element 8 is degenerate"):
+        read(ABAQUS.replace("30, 40", "30, 30"), "m.inp")
+
+
+def test_the_papers_matlab_arrays_load_from_a_dict_or_a_file(tmp_path):
+    arrays = {
+        "Points": [[0.0, 0], [1, 0], [1, 1], [0, 1]],
+        "ConnectivityList": [[1.0, 2, 3], [1, 3, 4]],
+        "BoundaryFacets": [[1, 2], [2, 3], [3, 4], [4, 1]],
+        "ActiveBoundary": [[2, 3]],
+    }
+    savemat(tmp_path / "plain.mat", arrays)
+    savemat(tmp_path / "struct.mat", {"TR": arrays})
+    for source in (arrays, tmp_path / "plain.mat", tmp_path / "struct.mat"):
+        assert measures(gf.make_mesh("file", path=source)) == {
+            "boundary": (1, 4),
+            "neumann": (1, 1),
+            "dirichlet": (1, 3),
+        }
+    with pytest.raises(gf.InputError, match="row 2 has an index outside 1 to 4"):
+        gf.make_mesh("file", path={**arrays, "ConnectivityList": [[1, 2, 3], [0, 2, 3]]})
+
+
+def test_gmsh_data_on_nodes_and_elements_is_transferred(geofem, tmp_path):
+    header = '${0}\n1\n"{1}"\n1\n0.0\n3\n0\n1\n{2}\n{3}\n$End{0}\n'
+    data = header.format("NodeData", "x", 4, "4 0\n3 1\n2 1\n1 0") + header.format(
+        "ElementData", "k", 2, "2 5\n1 3"
+    )
+    (tmp_path / "a.msh").write_text(gmsh_text() + data)
+    gf.write(tmp_path / "b.vtu", box(2, 3))
+    integrals = geofem(
+        "transfer", tmp_path / "a.msh", tmp_path / "b.vtu", "-o", tmp_path / "c.vtu", "--json"
+    ).json["integrals"]
+    assert {name: pair["after"] for name, pair in integrals.items()} == pytest.approx(
+        {"x": 0.5, "k": 4}
+    )
+
+
+def test_control_characters_in_names_do_not_reach_the_terminal(geofem, tmp_path):
+    (tmp_path / "m.msh").write_text(gmsh_text(names=['2 1 "[red]\x1b[2J"']))
+    assert "[red]\\x1b[2J" in geofem("mesh", tmp_path / "m.msh").out
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(["2.2-text", "2.2-binary", "4.1-text", "4.1-binary", "abaqus"]),
+    st.integers(0, 2**31),
+)
+def test_a_damaged_file_is_a_mesh_or_our_own_error(tmp_path_factory, name, seed):
+    rng = np.random.default_rng(seed)
+    data = bytearray(
+        ABAQUS.encode() if name == "abaqus" else (DATA / f"bracket-{name}.msh").read_bytes()
+    )
+    for start in rng.integers(0, len(data), rng.integers(1, 3)):
+        data[start : start + rng.choice([0, 1, 1, 4, 50])] = rng.choice(
+            [b"", b"9", b"-", b"\n", b" 1", b"\xff", b"\x7f" * 4, b"1e400", b"9" * 25]
+        )
+    path = tmp_path_factory.getbasetemp() / ("damaged.inp" if name == "abaqus" else "damaged.msh")
+    path.write_bytes(data)
+    with warnings.catch_warnings(), contextlib.suppress(gf.InputError):
+        warnings.simplefilter("ignore", gf.GeofemWarning)
+        assert 0 < gf.make_mesh("file", path=path).measure() < np.inf
