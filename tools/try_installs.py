@@ -22,7 +22,7 @@ ALONE = {
     "box": "assert len(gf.make_mesh('box', cells=[2, 2]).cells) == 8",
     "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
     "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
-    "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3; import h5py, meshio",
+    "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3",
     "plot": "gf.write('mesh.png', mesh)",
     "sat": "assert len(gf.make_detector('sat').pairs(*2 * [mesh.points[mesh.cells]])[0]) == 4",
     "shapely": "assert gf.make_mesh('polygon', wkt='POLYGON ((0 0, 1 0, 0 1, 0 0))').dim == 2",

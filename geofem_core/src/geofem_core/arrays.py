@@ -28,8 +28,13 @@ def as_floats(values: Any, what: str) -> Floats:
 
 def as_indices(values: Any, bound: int, what: str) -> Indices:
     """`values` as 32-bit indices below `bound`, or an error that names `what`."""
-    array = np.asarray(values) if isinstance(values, np.ndarray) else as_floats(values, what)
-    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and not (array % 1).any())
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must be whole numbers in rows of equal length") from None
+    whole = array.dtype.kind in "iu" or (
+        array.dtype.kind == "f" and (array == np.rint(array)).all()
+    )
     if not whole:
         raise InputError(f"{what} must be whole numbers")
     if array.size and (array.min() < 0 or array.max() >= bound):

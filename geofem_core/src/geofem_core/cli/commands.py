@@ -37,16 +37,18 @@ def converge(file: Path, settings: Sequence[str], levels: int, plot: Path | None
 def mesh(file: Path) -> dict[str, Any]:
     """Describe a mesh file."""
     found = make_mesh(DEFAULTS["mesh reader"], path=file)
+    groups = {
+        name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
+        for name, group in found.groups.items()
+    }
     return {
         "dim": found.dim,
         "points": len(found.points),
         "cells": len(found.cells),
         "measure": found.measure(),
         "bounds": [found.points.min(axis=0).tolist(), found.points.max(axis=0).tolist()],
-        "groups": {
-            name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
-            for name, group in found.groups.items()
-        },
+        "groups": {name: g for name, g in groups.items() if g["dim"] >= found.dim - 1},
+        "lower_groups": {name: g for name, g in groups.items() if g["dim"] < found.dim - 1},
     }
 
 

@@ -74,7 +74,7 @@ def mesh(result: Result) -> str:
     head += f"measure {result['measure']:.8g}, from {low} to {high}"
     rows = [
         (name, f"{g['dim']}D", f"{g['count']:,}", f"{g['measure']:.8g}")
-        for name, g in result["groups"].items()
+        for name, g in (result["groups"] | result["lower_groups"]).items()
     ]
     return f"{head}\n" + (
         _table([("group", "dim", "count", "measure"), *rows]) if rows else "no groups"

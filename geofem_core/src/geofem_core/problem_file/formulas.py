@@ -70,6 +70,10 @@ class Parameters:
         """`names` are what the place of use offers beyond the coordinates."""
         return Formula(parsed(value), self, names, functions)
 
+    def check(self, name: str, names: Collection[str], functions: Mapping[str, Any]) -> None:
+        """Refuse a parameter with an unknown name or a circle in it."""
+        Formula(self.trees[name], self, names, functions)
+
     def constant(self, value: Any) -> Any:
         """Numbers, from expressions that do not depend on the place. Whole ones come as int."""
         formula = self.formula(value)

@@ -12,7 +12,7 @@ from ..compose.regions import Where, named_group
 from ..compose.terms import Term
 from ..data.mesh import Mesh
 from ..defaults import DEFAULTS
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..forms.at import At
 from ..forms.integrand import Form
 from ..interfaces.element_space import ElementSpace
@@ -107,6 +107,9 @@ class ProblemFile:
                         )
                     taken.add(name)
             fields.append(Field(names[0], names[1], mesh, space))
+        for name in self.parameters.trees:  # Also those that nothing uses yet.
+            with located(f"parameters.{name}"):
+                self.parameters.check(name, [*GEOMETRY, *taken], JACOBIAN_FUNCTIONS)
         return fields
 
     def problem(self, fields: Sequence[Field], meshes: Meshes) -> Problem:

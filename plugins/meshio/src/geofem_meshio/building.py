@@ -42,9 +42,9 @@ class Builder:
         self.cell_blocks = [block for block in blocks if block.dim == self.dim]
         self._check_nodes(blocks)
         self._join_coinciding(blocks, merge)
+        cells, members = self._simplices(blocks)
         self._note_changes()
 
-        cells, members = self._simplices(blocks)
         # Format 2.2 lists an element again for each further group that it is in.
         first = find_rows(np.sort(cells, axis=1), np.sort(cells, axis=1))
         kept = first == np.arange(len(cells))

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from geofem_core import InputError
 from geofem_core.extend import Floats, Indices
 
 # Each shape's dimension and number of corners. Corners come first among an element's nodes.
@@ -51,3 +54,38 @@ class Contents:
     blocks: list[Elements]
     point_sets: dict[str, Indices] = field(default_factory=dict)
     point_data: dict[str, Floats] = field(default_factory=dict)
+
+    def resolve_nodes(self) -> "Lookup":
+        """Turn the blocks' nodes from the file's numbers into positions."""
+        position = Lookup(self.numbers)
+        if len(twice := position.repeated()):
+            raise InputError(f"node {twice[0]} is defined twice")
+        for block in self.blocks:
+            nodes = position(block.nodes)
+            if (nodes < 0).any():
+                element, local = np.argwhere(nodes < 0)[0]
+                raise InputError(
+                    f"element {block.numbers[element]} has node {block.nodes[element, local]}, "
+                    "which the file does not define"
+                )
+            block.nodes = nodes
+        return position
+
+
+class Lookup:
+    """From a file's numbers, which may have gaps of any size, to positions; -1 if absent."""
+
+    def __init__(self, numbers: Indices) -> None:
+        self.order = np.argsort(numbers, kind="stable")
+        self.sorted = numbers[self.order]
+
+    def repeated(self) -> Indices:
+        return self.sorted[1:][np.diff(self.sorted) == 0]
+
+    def __call__(self, wanted: Indices) -> Indices:
+        if not len(self.sorted):
+            return np.full(wanted.shape, -1)
+        gapless = int(self.sorted[-1]) - int(self.sorted[0]) == len(self.sorted) - 1
+        place = wanted - self.sorted[0] if gapless else np.searchsorted(self.sorted, wanted)
+        place = place.clip(0, len(self.sorted) - 1)
+        return np.where(self.sorted[place] == wanted, self.order[place], -1)

@@ -13,7 +13,7 @@ import numpy as np
 from geofem_core import InputError
 from geofem_core.extend import Floats, Indices, decode, wide_encoding
 
-from .contents import Contents, Elements
+from .contents import Contents, Elements, Lookup
 from .gmsh_stream import INT, REAL, SIZE, Numbers, first_lines, sections
 
 # By shape: Gmsh's element types, each with its number of nodes.
@@ -92,29 +92,19 @@ class _Reader:
         if not self.node_tags:
             raise InputError("the file has no nodes; was the geometry meshed before it was saved?")
         tags = np.concatenate(self.node_tags)
-        position = _Lookup(tags)
-        if len(twice := position.repeated()):
-            raise InputError(f"node {twice[0]} is defined twice")
         contents = Contents(np.concatenate(self.coordinates), tags, self.blocks)
+        contents.resolve_nodes()
         for block in self.blocks:
-            nodes = position(block.nodes)
-            if (nodes < 0).any():
-                element, local = np.argwhere(nodes < 0)[0]
-                raise InputError(
-                    f"element {block.numbers[element]} has node {block.nodes[element, local]}, "
-                    "which the file does not define"
-                )
-            block.nodes = (
-                nodes[:, _TETRA10] if (block.shape, nodes.shape[1]) == ("tetra", 10) else nodes
-            )
+            if (block.shape, block.nodes.shape[1]) == ("tetra", 10):
+                block.nodes = block.nodes[:, _TETRA10]
             named: dict[str, list[Indices]] = {}
             for number, members in block.groups.items():
                 named.setdefault(self.names.get((block.dim, number)) or number, []).append(members)
             block.groups = {name: np.concatenate(parts) for name, parts in named.items()}
         for name, (owners, values) in self.data["NodeData"].items():
-            contents.point_data[name] = _spread(values, _Lookup(owners)(tags))
+            contents.point_data[name] = _spread(values, Lookup(owners)(tags))
         for name, (owners, values) in self.data["ElementData"].items():
-            lookup = _Lookup(owners)
+            lookup = Lookup(owners)
             for block in self.blocks:
                 block.data[name] = _spread(values, lookup(block.numbers))
         return contents
@@ -239,25 +229,6 @@ def _element(kind: int) -> tuple[str, int]:
     if kind not in _ELEMENT:
         raise InputError(f"Gmsh's element type {kind} is not supported; mesh with a lower order")
     return _ELEMENT[kind]
-
-
-class _Lookup:
-    """From a file's numbers, which may have gaps of any size, to positions; -1 if absent."""
-
-    def __init__(self, numbers: Indices) -> None:
-        self.order = np.argsort(numbers, kind="stable")
-        self.sorted = numbers[self.order]
-
-    def repeated(self) -> Indices:
-        return self.sorted[1:][np.diff(self.sorted) == 0]
-
-    def __call__(self, wanted: Indices) -> Indices:
-        if not len(self.sorted):
-            return np.full(wanted.shape, -1)
-        gapless = int(self.sorted[-1]) - int(self.sorted[0]) == len(self.sorted) - 1
-        place = wanted - self.sorted[0] if gapless else np.searchsorted(self.sorted, wanted)
-        place = place.clip(0, len(self.sorted) - 1)
-        return np.where(self.sorted[place] == wanted, self.order[place], -1)
 
 
 def _spread(values: Floats, positions: Indices) -> Floats:

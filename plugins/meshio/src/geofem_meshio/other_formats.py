@@ -3,13 +3,15 @@
 import contextlib
 import io
 import re
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geofem_core import InputError
-from geofem_core.extend import Indices, unknown
+from geofem_core.extend import Indices, decode, unknown, wide_encoding
 
 from .contents import SHAPES, Contents, Elements
 
@@ -18,12 +20,15 @@ _TAG_ARRAYS = (
     *("gmsh:physical", "medit:ref", "cell_tags", "CellEntityIds", "name_to_read", "MaterialID"),
     *("nastran:ref", "su2:tag", "netgen:index", "tetgen:ref", "ugrid:ref", "avsucd:material"),
 )
+_COUNTED_FROM_1 = (".mesh", ".meshb", ".med", ".obj")
 _SYNONYMS = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
 
-def read_with_meshio(path: Path, tags: str | None) -> Contents:
-    source = _read(path)
-    blocks, first = [], 0
+def read_with_meshio(path: Path, data: bytes, tags: str | None) -> Contents:
+    with _as_plain_text(path, data) as readable:
+        source = _read(readable)
+    base = int(path.suffix.lower() in _COUNTED_FROM_1)
+    blocks, first = [], base
     for cells in source.cells:
         shape = re.sub(r"\d+$|^vtk_lagrange_", "", cells.type.lower())
         shape = _SYNONYMS.get(shape, shape)
@@ -37,17 +42,29 @@ def read_with_meshio(path: Path, tags: str | None) -> Contents:
         if nodes.ndim != 2 or nodes.shape[1] < SHAPES[shape][1]:
             raise InputError(f"the {shape} cells have too few nodes; is the file cut off?")
         blocks.append(Elements(shape, nodes.astype(np.int64), first + np.arange(len(nodes))))
-        first += len(nodes)
+        first += 0 if base else len(nodes)  # These formats number each shape by itself.
     points = np.asarray(source.points, float)
     if points.ndim != 2 or not points.size:
         raise InputError("the file has no points")
-    contents = Contents(points, np.arange(len(points)), blocks)
+    contents = Contents(points, base + np.arange(len(points)), blocks)
     used = _add_groups(source, contents, tags)
     contents.point_data = {k: v for k, v in source.point_data.items() if _is_field(k, used)}
     for name, arrays in source.cell_data.items():
         for block, values in zip(blocks, arrays if _is_field(name, used) else (), strict=False):
             block.data[name] = values
     return contents
+
+
+@contextlib.contextmanager
+def _as_plain_text(path: Path, data: bytes) -> Iterator[Path]:
+    """The file itself; or if it is text in an encoding that meshio cannot read, a copy in UTF-8."""
+    start = data[:64].decode(wide_encoding(data) or "ascii", "ignore").lstrip()[:8]
+    if not (wide_encoding(data) and start[:1].isprintable() and start[:1] not in "<"):  # XML copes.
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_bytes(decode(data, path).encode())
+        yield copy
 
 
 def _read(path: Path) -> Any:

@@ -17,6 +17,7 @@ from geofem_core import (
 )
 from geofem_core.extend import Floats, find_rows, located, progress, read_bytes
 
+from .abaqus import read_abaqus
 from .building import Builder
 from .gmsh import is_gmsh, read_gmsh
 from .matlab import from_arrays, read_matlab
@@ -49,7 +50,12 @@ class MeshFile(MeshProvider):
                 raise InputError("the file is empty")
             if path.suffix.lower() == ".mat":
                 return read_matlab(path)
-            contents = read_gmsh(data, path) if is_gmsh(data) else read_with_meshio(path, self.tags)
+            if is_gmsh(data):
+                contents = read_gmsh(data, path)
+            elif path.suffix.lower() == ".inp":
+                contents = read_abaqus(path)
+            else:
+                contents = read_with_meshio(path, data, self.tags)
             del data
             self._builder = Builder(
                 contents,

@@ -3,6 +3,8 @@
 A step is accepted if it lowers the residual, or else if the next correction with the same Jacobian
 would be shorter (Deuflhard's natural monotonicity test). The second test does not depend on how the
 equations are scaled, so it lets through the good steps that raise the residual of a stiff problem.
+But it can also run in circles; if a few such steps bring no new lowest residual, the search goes
+back to the lowest and keeps to the first test.
 """
 
 from collections.abc import Callable
@@ -23,6 +25,7 @@ from geofem_core import (
 from geofem_core.extend import Floats, LinearSolve, as_floats, as_square_matrix, as_vector, progress
 
 _SHORTEST_STEP = 2.0**-30
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -108,8 +111,14 @@ class Newton(NonlinearSolver):
     ) -> Any:
         if not np.isfinite(now.size):
             raise SolveError("the residual is not finite at the starting guess")
-        first = now
+        first = lowest = now
+        since_lowest, strict = 0, False
         for _ in range(self.max_iterations):
+            if now.size < lowest.size:
+                lowest, since_lowest = now, 0
+            elif since_lowest >= _PATIENCE and self.line_search and not strict:
+                now, strict = lowest, True
+            since_lowest += 1
             if now.size == 0:
                 return
             matrix = jacobian(now.x)
@@ -129,7 +138,7 @@ class Newton(NonlinearSolver):
             )
             if length <= small and now.size <= 100 * np.linalg.norm(noise):
                 return  # The guess was the solution already, so its residual cannot fall.
-            before, now = now, self._search(now, step.x, at, solve)
+            before, now = now, self._search(now, step.x, at, None if strict else solve)
             yield now
             # A huge first residual makes the relative test easy, so x must have settled as well.
             if now.size <= self.rtol * first.size and length * now.size <= small * before.size:
@@ -137,7 +146,11 @@ class Newton(NonlinearSolver):
         raise SolveError(f"{self.max_iterations} steps were not enough")
 
     def _search(
-        self, now: _Iterate, step: Floats, at: Callable[[Floats], _Iterate], solve: LinearSolve
+        self,
+        now: _Iterate,
+        step: Floats,
+        at: Callable[[Floats], _Iterate],
+        solve: LinearSolve | None,
     ) -> _Iterate:
         share = 1.0
         while share >= _SHORTEST_STEP:
@@ -145,9 +158,8 @@ class Newton(NonlinearSolver):
             if np.isfinite(trial.size):
                 if not self.line_search or trial.size <= (1 - 0.25 * share) * now.size:
                     return trial
-                if np.linalg.norm(solve(-trial.residual).x) <= (1 - 0.25 * share) * np.linalg.norm(
-                    step
-                ):
+                bound = (1 - 0.25 * share) * np.linalg.norm(step)
+                if solve and np.linalg.norm(solve(-trial.residual).x) <= bound:
                     return trial
             elif not self.line_search:
                 raise SolveError("a step led to a residual that is not finite")
