@@ -21,7 +21,7 @@ lint: $(VENV)/group-lint
 test-install: wheels
 	$(BIN)/python tools/try_installs.py
 
-# Run some with, for example: make bench BENCHMARKS="assembly startup"
+# Run some with, for example: make bench BENCHMARKS="laplacian startup"
 bench: $(VENV)/group-bench
 	$(BIN)/python benchmarks/run.py $(BENCHMARKS)
 
@@ -44,6 +44,7 @@ $(VENV)/created:
 
 $(VENV)/installed: $(VENV)/created $(PROJECTS:%=%/pyproject.toml)
 	$(BIN)/pip install --quiet $(PROJECTS:%=--editable ./%)
+	$(BIN)/python -m compileall -q $(PROJECTS:%=%/src)
 	touch $@
 
 $(VENV)/group-%: $(VENV)/installed pyproject.toml

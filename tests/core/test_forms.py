@@ -16,6 +16,8 @@ from geofem_core import curl, det, div, dot, grad, identity, inner, inv, norm, w
         lambda u, v, at: v / u,
         lambda u, v, at: where(u > 0, u, 0) * v,
         lambda u, v, at: u * v * v,
+        lambda u, v, at: dot(gf.outer(grad(v), grad(u)) @ grad(u), [1, 1]),
+        lambda u, v, at: np.einsum("i,j,j", grad(v), grad(u), grad(u)),
         lambda u, v, at: u * np.exp(v),
         lambda u, v, at: u * v + v,
         lambda u, v, at: u * v + u,

@@ -1,5 +1,6 @@
 """Names for the array types in signatures, and checked conversion of users' input to them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from .errors import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[Any]
+Product = Callable[[Floats, Floats], Floats]
+"""Takes a table (r, k) and data (b, k, m) to their product (b, r, m), as np.matmul does."""
 
 
 def as_floats(values: Any, what: str) -> Floats:

@@ -3,6 +3,7 @@
 from .arrays import Floats, Indices, as_floats, as_indices, best_in_each, ranges
 from .compose.nodal import NodalValues, nodal_values
 from .compose.nullspace import rigid_motions
+from .data.geometry import barycentric_gradients, vertices_of
 from .data.mesh import BadCellError
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
@@ -16,7 +17,7 @@ from .forms.integration import Integration
 from .forms.sampling import Coefficient, coefficient_at
 from .interfaces.solver import LinearSolve, as_square_matrix, as_vector
 from .interfaces.sparsity_detector import Family, Pattern, as_family
-from .kernels import in_threads, kernel, subkernel, thread_count
+from .kernels import in_threads, inlined, kernel, private_scratch, subkernel, thread_count
 from .limits import require_memory
 from .progress import progress
 from .registry import Components, installed
@@ -47,6 +48,7 @@ __all__ = [
     "as_indices",
     "as_square_matrix",
     "as_vector",
+    "barycentric_gradients",
     "best_in_each",
     "cell_faces",
     "coefficient_at",
@@ -54,12 +56,14 @@ __all__ = [
     "find_rows",
     "format_point",
     "in_threads",
+    "inlined",
     "installed",
     "kernel",
     "lattice",
     "located",
     "lone_facets",
     "nodal_values",
+    "private_scratch",
     "progress",
     "ranges",
     "read_bytes",
@@ -71,5 +75,6 @@ __all__ = [
     "thread_count",
     "unique_rows",
     "unknown",
+    "vertices_of",
     "wide_encoding",
 ]

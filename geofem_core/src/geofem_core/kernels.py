@@ -16,6 +16,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from .arrays import Floats
 from .progress import notice
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -44,12 +47,24 @@ def kernel(function: Kernel) -> Kernel:
     return cast(Kernel, compiled)
 
 
-def subkernel(function: Kernel) -> Kernel:
+def subkernel(function: Kernel, inline: bool = False) -> Kernel:
     """Mark a function that kernels call. Called from Python, it runs as plain Python."""
     from numba.extending import register_jitable
 
     options = {key: value for key, value in _OPTIONS.items() if key != "nogil"}
-    return cast(Kernel, register_jitable(no_cfunc_wrapper=True, **options)(function))
+    return cast(
+        Kernel, register_jitable(no_cfunc_wrapper=True, forceinline=inline, **options)(function)
+    )
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A subkernel that does too little to be worth a call."""
+    return subkernel(function, inline=True)
+
+
+def private_scratch(shape: int | tuple[int, ...]) -> Floats:
+    """A small array of floats that shares no cache line with another thread's."""
+    return np.empty(int(np.prod(shape)) + 32)[16:-16].reshape(shape)
 
 
 def thread_count() -> int:

@@ -16,7 +16,7 @@ from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Dual, Terms
 from ..forms.expression import Expression, lift
-from ..forms.integrand import Form, accuracy_for, probe_source, returned, scalar_terms, total_grade
+from ..forms.integrand import Form, accuracy_of, probe_source, returned, scalar_terms
 from ..forms.integration import Integration
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
@@ -109,9 +109,9 @@ class Blocks:
             tests = [source.unit_jets(space, True, i) for i, space in enumerate(self.tests)]
             terms = scalar_terms(returned(self.form(tuple(fields), tuple(tests), at)))
         self.functions = list(source.functions.values())
-        grade = total_grade({k: c for k, c in terms.items() if not k[1]}, self.tests, self.trials)
-        spaces = [*self.tests, *(function.space for function in source.functions.values())]
-        return terms, now.nonlinear_in, accuracy_for(grade, spaces)
+        k = max(space.degree for space in (*self.tests, *(f.space for f in self.functions)))
+        residual = {key: c for key, c in terms.items() if not key[1]}
+        return terms, now.nonlinear_in, accuracy_of(residual, self.tests, self.trials, k)
 
 
 @dataclass

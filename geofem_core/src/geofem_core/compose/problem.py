@@ -81,7 +81,8 @@ class Problem:
 
     def jacobian(self, u: Any = 0.0) -> csr_array:
         """The derivative of `residual` at u. For a linear problem, its matrix."""
-        return self._sum.jacobian(self._vector(u)).copy()
+        matrix = self._sum.jacobian(self._vector(u))
+        return matrix.copy() if self._sum.keeps(matrix) else matrix
 
     def blocks(self, u: Any = 0.0) -> list[list[csr_array]]:
         """`jacobian` by fields: blocks[test][trial]."""

@@ -97,6 +97,10 @@ class Sum:
     def jacobian(self, x: Floats) -> csr_array:
         return self.blocks(x).joined() if self.nonlinear else self._constant_matrix
 
+    def keeps(self, matrix: csr_array) -> bool:
+        """Whether a Jacobian is one that is stored here, so that a caller must not change it."""
+        return not self.nonlinear or any(matrix is b for b in self._constant_blocks.blocks.values())
+
     def blocks(self, x: Floats) -> BlockMatrix:
         self._state[:] = x
         matrix = BlockMatrix(self.spaces, self.spaces)

@@ -25,9 +25,9 @@ class Placement:
     cells: Indices
     corners: Floats
 
-    def take(self, which: Indices) -> "Placement":
+    def take(self, which: Indices | slice) -> "Placement":
         corners = self.corners if self.corners.shape[-1] == 1 else self.corners[:, :, which]
-        return Placement(self.mesh, self.cells.take(which), corners)
+        return Placement(self.mesh, self.cells[which], corners)
 
     def parent_vertices(self) -> Floats:
         """Shape (mesh.dim + 1, n, m)."""
@@ -75,7 +75,7 @@ class Pieces:
     def placement(self, mesh: Mesh) -> Placement | None:
         return next((placed for placed in self.placements if placed.mesh is mesh), None)
 
-    def take(self, which: Indices) -> "Pieces":
+    def take(self, which: Indices | slice) -> "Pieces":
         placements = tuple(placed.take(which) for placed in self.placements)
         measures = None if self.known_measures is None else self.known_measures[which]
         return replace(self, placements=placements, known_measures=measures)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Product
 from ..data import geometry
 from ..errors import InputError
 from ..interfaces.element_space import ElementSpace
@@ -69,7 +69,13 @@ class Function:
             values[outside] = fill
         return values
 
-    def in_cells(self, cells: Indices, reference: Floats, gradient: bool = False) -> Floats:
+    def in_cells(
+        self,
+        cells: Indices,
+        reference: Floats,
+        gradient: bool = False,
+        product: Product = np.matmul,
+    ) -> Floats:
         """Evaluate in m cells of a mesh space, at q reference points (dim, q, m) or (dim, q, 1).
 
         Returns values (components, q, m), or gradients (components, n, q, m).
@@ -85,7 +91,13 @@ class Function:
             space.cell_nodes.take(cells, axis=0).T, axis=0
         )
         local = np.ascontiguousarray(local.transpose(2, 0, 1))
-        jets = np.einsum("rabqm,cbm->craqm", table, local)
+        if lanes == 1:
+            rows = table[..., 0].swapaxes(2, 3)
+            jets = product(rows.reshape(-1, rows.shape[-1]), local).reshape(
+                len(local), *rows.shape[:3], -1
+            )
+        else:
+            jets = np.einsum("rabqm,cbm->craqm", table, local)
         mapped = type(space).value_map is not MeshSpace.value_map
         if gradient or mapped:
             vertices = geometry.vertices_of(space.mesh.points, space.mesh.cells.take(cells, axis=0))

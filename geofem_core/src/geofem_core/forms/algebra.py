@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import FormError
 from . import scope
-from .dual import ZERO, Dual
+from .dual import VALUE, ZERO, Dual
 from .expression import OVERRIDES, Expression, describe_shape, lift, where
 
 
@@ -52,7 +52,9 @@ def dot(a: Any, b: Any) -> Expression:
         return lift(a * b)
     if a.shape[-1:] != b.shape[:1]:
         raise _mismatch("dot", a, b)
-    return Expression(np.tensordot(a.entries, b.entries, axes=1))
+    # Not np.dot, which goes on after an entry has raised an error.
+    left = a.entries.reshape(*a.shape, *[1] * (b.ndim - 1))
+    return Expression((left * b.entries).sum(axis=a.ndim - 1))
 
 
 def inner(a: Any, b: Any) -> Expression:
@@ -110,6 +112,22 @@ def det(matrix: Any) -> Expression:
 def inv(matrix: Any) -> Expression:
     """The inverse, by Cramer's rule."""
     square = _square(matrix, "inv")
+    entries = list(square.entries.flat)
+    keys = {key for entry in entries for key in entry.terms} - {VALUE}
+    only_trials = keys and not any(test for test, _ in keys)
+    if not (only_trials and scope.current().linearised) or all(entry.partial for entry in entries):
+        return _cramer(square)
+    # d(A^-1) = -A^-1 dA A^-1 takes a third of the work of differentiating Cramer's rule.
+    values = Expression.of((Dual({VALUE: entry.value}) for entry in entries), square.shape)
+    changes = Expression.of(
+        (Dual({k: c for k, c in e.terms.items() if k != VALUE}) for e in entries), square.shape
+    )
+    scope.current().nonlinear_in.update(trial.field for _, trial in keys if trial)
+    inverse = _cramer(values)
+    return lift(inverse + dot(dot(-inverse, changes), inverse))
+
+
+def _cramer(square: Expression) -> Expression:
     minor, indices = _minors(square), tuple(range(len(square)))
     scale = 1 / minor(indices, indices)
     signed = (scale, -scale)

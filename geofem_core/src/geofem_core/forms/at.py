@@ -155,7 +155,9 @@ class Source:
     def _evaluate(self, function: Function, gradient: bool) -> Floats:
         if isinstance(function.space, MeshSpace):
             placed = self._placement(function.space)
-            return function.in_cells(placed.cells, self.block.reference(placed), gradient)
+            return function.in_cells(
+                placed.cells, self.block.reference(placed), gradient, self.block.product
+            )
         points = self.block.x.reshape(self.dim, -1).T
         asked = [[axis] for axis in np.eye(self.dim)] if gradient else [[]]
         jets = [

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Product
 from ..data import geometry
 from ..data.pieces import Pieces, Placement
 from ..errors import FormError
@@ -15,24 +15,23 @@ from ..interfaces.quadrature_rule import Rule
 class Block:
     """q points on each of m pieces. Arrays end in the axes (q, m), or in axes of length 1."""
 
-    def __init__(self, pieces: Pieces, rule: Rule) -> None:
-        self.pieces, self.rule = pieces, rule
+    def __init__(self, pieces: Pieces, rule: Rule, product: Product = np.matmul) -> None:
+        self.pieces, self.rule, self.product = pieces, rule, product
         self.shape = (len(rule.weights), len(pieces))
 
     def reference(self, placed: Placement) -> Floats:
         """The points in the parents' reference coordinates. Shape (dim, q, m or 1)."""
-        edges = placed.corners[1:] - placed.corners[0]
-        return np.asarray(
-            placed.corners[0, :, None] + np.einsum("qk,kdm->dqm", self.rule.points, edges)
-        )
+        return self.product(_barycentric(self.rule.points), placed.corners.swapaxes(0, 1))
 
     @cached_property
     def x(self) -> Floats:
         """Shape (n, q, m)."""
-        vertices, reference = self._parents, self.reference(self.pieces.placements[0])
-        x = np.einsum("dqm,dnm->nqm", reference, vertices[1:] - vertices[0])
-        x += vertices[0, :, None]
-        return np.asarray(x)
+        placed, vertices = self.pieces.placements[0], self._parents
+        if placed.corners.shape[-1] == 1:
+            table = _barycentric(self.reference(placed)[:, :, 0].T)
+            return self.product(table, vertices.swapaxes(0, 1))
+        corners = placed.edges() + vertices[0]
+        return self.product(_barycentric(self.rule.points), corners.swapaxes(0, 1))
 
     @cached_property
     def weights(self) -> Floats:
@@ -57,3 +56,7 @@ class Block:
     @cached_property
     def _parents(self) -> Floats:
         return self.pieces.placements[0].parent_vertices()
+
+
+def _barycentric(points: Floats) -> Floats:
+    return np.column_stack([1 - points.sum(axis=1), points])

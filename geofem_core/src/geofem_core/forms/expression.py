@@ -29,7 +29,7 @@ _LOGICAL: dict[Any, Any] = {
 _STRUCTURAL = {
     *(np.sum, np.prod, np.trace, np.transpose, np.swapaxes, np.moveaxis, np.reshape, np.ravel),
     *(np.stack, np.concatenate, np.hstack, np.vstack, np.diag, np.diagonal),
-    *(np.dot, np.inner, np.outer, np.tensordot, np.einsum),
+    *(np.outer, np.einsum),
 }
 OVERRIDES: dict[Any, Callable[..., Any]] = {}
 """NumPy functions that the tensor algebra implements itself."""

@@ -35,6 +35,7 @@ class Integrand:
     Attributes:
         functions: The Functions that the form uses, by name. Blocks must be placed in their meshes.
         constant: The coefficients, if they are the same everywhere.
+        arrays: How many of the coefficients vary, which tells how much memory a point takes.
         shape: The shape of the form's value.
     """
 
@@ -46,18 +47,24 @@ class Integrand:
         source = probe_source(example, integration)
         result = self._call(source)
         self.functions, self.shape = source.functions, result.shape
-        self.grade = CONSTANT
-        for entry in result.entries.flat:
-            self.grade += total_grade(entry.terms, self.spaces[-1:], self.spaces[:1])
+        k = max(
+            (space.degree for space in (*spaces, *(f.space for f in self.functions.values()))),
+            default=0,
+        )
+        each = [
+            accuracy_of(entry.terms, self.spaces[-1:], self.spaces[:1], k)
+            for entry in result.entries.flat
+        ]
+        self._accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
+        values = (c for entry in result.entries.flat for c in entry.terms.values())
+        self.arrays = len({id(c) for c in values if not isinstance(c, float)})
         self.constant: Terms | None = None
         if spaces and all(isinstance(c, float) for c in self._terms(result).values()):
             self.constant = self._finite(self._terms(result), source)
 
     def rule(self, dim: int) -> Rule:
         """The quadrature rule for pieces of that dimension."""
-        spaces = [*self.spaces, *(function.space for function in self.functions.values())]
-        accuracy = self.integration.accuracy or accuracy_for(self.grade, spaces, not self.spaces)
-        return self.integration.stages.rule(dim, *accuracy)
+        return self.integration.stages.rule(dim, *self._accuracy)
 
     def coefficients(self, block: Block) -> Terms:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""
@@ -129,34 +136,28 @@ def probe_source(example: Pieces, integration: Integration) -> Source:
     )
 
 
-def total_grade(
-    terms: Terms, tests: Sequence[ElementSpace], trials: Sequence[ElementSpace]
-) -> Grade:
-    """The grade of a probe's result, with basis functions in the place of the jets."""
-    grade = CONSTANT
+def accuracy_of(
+    terms: Terms, tests: Sequence[ElementSpace], trials: Sequence[ElementSpace], k: int
+) -> tuple[int, bool]:
+    """The degree of quadrature for a probe's result, and whether that is exact.
+
+    What is not a polynomial must keep the order of elements of degree k. Against a test function's
+    gradient 2k - 1 does that (Ciarlet 1978, section 4.1). Loads get 2k + 1, since on coarse meshes
+    their error shows, and a number that is itself a result gets 2k + 3.
+    """
+    total = CONSTANT
     for key, coefficient in terms.items():
-        product = (
+        grade = (
             CONSTANT if isinstance(coefficient, float) else grade_of(coefficient, coefficient.shape)
         )
         for jet, spaces in zip(key, (tests, trials), strict=True):
             if jet is not None:
-                product *= Grade(max(spaces[jet.field].degree - (jet.derivative > 0), 0))
-        grade += product
-    return grade
-
-
-def accuracy_for(
-    grade: Grade, spaces: Sequence[ElementSpace], is_result: bool = False
-) -> tuple[int, bool]:
-    """The degree of quadrature, and whether it is exact.
-
-    For what is not a polynomial, degree 2k + 1 keeps the order of elements of degree k. A number
-    that is itself a result gets two degrees more.
-    """
-    if grade.exact:
-        return grade.degree, True
-    highest = max([1, *(space.degree for space in spaces)])
-    return max(2 * highest + 1, grade.degree) + 2 * is_result, False
+                grade *= Grade(max(spaces[jet.field].degree - (jet.derivative > 0), 0))
+        if not grade.exact:
+            extra = 3 if key[0] is None else -1 if key[0].derivative else 1
+            grade = Grade(max(2 * max(k, 1) + extra, grade.degree + 1), False)
+        total += grade
+    return total.degree, total.exact
 
 
 def returned(value: Any) -> Expression:

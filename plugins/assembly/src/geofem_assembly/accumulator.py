@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from geofem_core import GeofemError, MeshSpace
-from geofem_core.extend import Block, Floats, Indices, Jet, Placement
+from geofem_core.extend import Block, Floats, Jet, Placement
 
 from .contraction import Scratch, Side, Target, Terms, add_pieces
-from .packs import LANES
+from .packs import LANES, whole_packs
 from .views import frozen, unsigned
 
 _PACKS_IN_CACHE = (
@@ -74,7 +74,7 @@ class Accumulator:
             frozen(mesh.points),
             unsigned(mesh.cells),
             unsigned(space.cell_nodes),
-            unsigned(_whole_packs(placed.cells)),
+            unsigned(whole_packs(placed.cells)),
             self._table(space, block, placed),
             frozen(np.array(slots), np.int64),
             _scratch(mesh.dim * needs_gradients, mesh.ambient_dim),
@@ -93,7 +93,7 @@ class Accumulator:
                 if space.degree
                 else np.zeros((space.mesh.dim, block.shape[0], 1))
             )
-            points = points if points.shape[-1] == 1 else _whole_packs(points)
+            points = points if points.shape[-1] == 1 else whole_packs(points)
             table = space.tabulate(points.reshape(len(points), -1))
             table = table.reshape(*table.shape[:3], *points.shape[1:]).transpose(0, 3, 2, 1, 4)
             table = frozen(table, np.float64)
@@ -142,7 +142,7 @@ def _terms(by_copies: ByCopies, block: Block) -> Terms:
         frozen(np.array(factors)),
         frozen(arrays),
         frozen(block.rule.weights * math.factorial(block.pieces.dim)),
-        frozen(_whole_packs(block.pieces.measures())),
+        frozen(whole_packs(block.pieces.measures())),
     )
 
 
@@ -150,16 +150,6 @@ def _split(space: MeshSpace | None, jet: Jet) -> tuple[int, Slot]:
     """A jet as its copy and its slot."""
     copy, component = divmod(jet.component, 1 if space is None else space.reference_components)
     return copy, (component, jet.derivative)
-
-
-def _whole_packs(array: Indices) -> Indices:
-    """The last piece is repeated to fill the last pack; the repeats are never added."""
-    missing = -array.shape[-1] % LANES
-    return (
-        np.concatenate([array, array[..., -1:].repeat(missing, axis=-1)], axis=-1)
-        if missing
-        else array
-    )
 
 
 def _scratch(*shape: int) -> Floats:

@@ -28,11 +28,13 @@ from .contraction import Target
 from .cutting import Cutter, cutters
 from .packs import LANES
 from .pattern import ScheduledPattern, padded_columns, pattern_of, with_copies
+from .product import table_product
 from .schedule import schedule
 from .views import frozen, unsigned
 
 # Long enough to hide Python's own time, and short enough for a form's arrays to stay in cache.
 _POINTS_PER_BLOCK = 1 << 15
+_VALUES_PER_BLOCK = 1_100_000
 
 
 def assemble_matrix(
@@ -108,12 +110,12 @@ def _add(
         )
     target = Target(frozen(pattern.indptr, np.int64), padded_columns(pattern), data, plan.owner, 0)
     plain = integrand.constant is not None and not batch.cuts
-    length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights))
+    length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), integrand.arrays)
 
     def work(thread: int, report: Callable[[float], None]) -> None:
         accumulator = Accumulator(trial, test, target._replace(thread=thread))
         for pieces, share in batch.blocks(plan.pieces_of(thread), length):
-            block = Block(pieces, rule)
+            block = Block(pieces, rule, table_product)
             accumulator.add(block, integrand.coefficients(block))
             report(share)
 
@@ -123,7 +125,7 @@ def _add(
 def _sum(batch: Cutter, integrand: Integrand) -> Floats:
     """Summed in fixed stretches, so that the result does not depend on the threads."""
     rule = integrand.rule(batch.pieces.dim)
-    length = _pieces_per_block(len(rule.weights))
+    length = _pieces_per_block(len(rule.weights), integrand.arrays)
     stretch = max(1, length // batch.growth)
     sums = np.zeros((-(-len(batch.pieces) // stretch), *integrand.shape))
     threads = min(thread_count(), len(sums))
@@ -132,7 +134,7 @@ def _sum(batch: Cutter, integrand: Integrand) -> Floats:
         for index in range(thread, len(sums), threads):
             chosen = np.arange(index * stretch, min((index + 1) * stretch, len(batch.pieces)))
             for pieces, _ in batch.blocks(chosen, length):
-                block = Block(pieces, rule)
+                block = Block(pieces, rule, table_product)
                 sums[index] += (integrand.values(block) * block.weights).sum(axis=(-2, -1))
             report(index / len(sums))
 
@@ -140,8 +142,13 @@ def _sum(batch: Cutter, integrand: Integrand) -> Floats:
     return sums.sum(axis=0)
 
 
-def _pieces_per_block(points: int) -> int:
-    return max(1, _POINTS_PER_BLOCK // points // LANES) * LANES
+def _pieces_per_block(points: int, arrays: int) -> int:
+    if arrays > 8:
+        # glibc hands a block's temporaries back to the system, only to fault them in again for the
+        # next, unless it has seen a large allocation freed: see M_MMAP_THRESHOLD in mallopt(3).
+        np.empty(31 << 20, np.uint8)
+    budget = min(_POINTS_PER_BLOCK, max(_VALUES_PER_BLOCK // max(arrays, 1), 1024))
+    return max(1, budget // points // LANES) * LANES
 
 
 class _Abandoned(Exception):

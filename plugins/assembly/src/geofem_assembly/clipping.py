@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, kernel, subkernel
+from geofem_core.extend import Floats, Indices, inlined, kernel, subkernel
+
+from .instructions import prefetch
 
 _ROUND_OFF = 8 * 2.0**-53
 
@@ -29,34 +31,53 @@ class Fragments(NamedTuple):
     faces: Indices  # (f,): bit i is set if the whole piece lies in the cell's facet opposite i.
 
 
+class Subjects(NamedTuple):
+    """The pieces, by their corners in their parents."""
+
+    points: Floats
+    cells: Indices
+    parents: Indices
+    corners: Floats
+
+
+class Clippers(NamedTuple):
+    points: Floats
+    cells: Indices
+    gradients: Floats  # (cells, dim + 1, n + 1): of the barycentric coordinates, then its length.
+
+
 class Workspace(NamedTuple):
-    vertices: Floats  # (k + 1, n): the piece's, less the cell's first.
-    gradients: Floats  # (dim + 1, n): of the cell's barycentric coordinates.
-    factors: Floats  # (dim, dim)
+    sizes: Any  # Tuples of the lengths k + 1, dim + 1 and n. As types, they let loops be unrolled.
+    base: Floats  # (n,): the first vertex of the piece's parent.
+    vertices: Floats  # (k + 1, n): the piece's, less `base`.
     tolerances: Floats  # (dim + 1,)
-    stack: Floats  # (depth, k + 1, dim + 1 + k + 1): vertices by both barycentric coordinates.
+    stack: Floats  # (depth, k + 1, dim + 1 + k): vertices by their coordinates in cell and piece.
     facets: Indices  # (depth,): the first facet that each stacked simplex may still cross.
     shares: Floats  # (depth,)
 
 
 @kernel
 def clip_pairs(
-    points: Floats, cells: Indices, parents: Indices, corners: Floats, which: Indices,
-    other_points: Floats, other_cells: Indices, targets: Indices,
-    first: int, work: Workspace, out: Fragments,
-) -> tuple[int, int]:  # fmt: skip
+    subjects: Subjects,
+    which: Indices,
+    clippers: Clippers,
+    targets: Indices,
+    first: int,
+    work: Workspace,
+    out: Fragments,
+) -> tuple[int, int]:
     """Clip piece which[i] to cell targets[i], from pair `first` on, until `out` is full.
 
     Returns the number of the first pair that is not done, and the number of fragments.
     """
     count = 0
     for pair in range(first, len(which)):
-        piece, cell = which[pair], other_cells[targets[pair]]
-        origin = other_points[cell[0]]
-        lane = piece if corners.shape[2] > 1 else np.uint32(0)
-        place_piece(points, cells[parents[piece]], corners, lane, origin, work.vertices)
-        dual_basis(other_points, cell, work.gradients, work.factors)
-        faces = start_stack(origin, other_points, cell, work)
+        if pair == first or which[pair] != which[pair - 1]:
+            place_piece(subjects, which[pair], work)
+        soon = targets[min(pair + 8, len(which) - 1)]
+        prefetch(clippers.cells, soon * clippers.cells.shape[1])
+        prefetch(clippers.gradients, soon * clippers.gradients[0].size)
+        faces = start_stack(clippers, targets[pair], work)
         if faces >= 0:
             after = clip(work, pair, faces, out, count)
             if after < 0:
@@ -66,71 +87,51 @@ def clip_pairs(
 
 
 @subkernel
-def place_piece(
-    points: Floats, parent: Indices, corners: Floats, lane: Any, origin: Floats, vertices: Floats
-) -> None:
-    """The piece's vertices less `origin`. Subtracting first keeps digits far from zero."""
-    for v in range(len(vertices)):
-        rest = 1.0
-        for d in range(corners.shape[1]):
-            rest -= corners[v, d, lane]
-        for axis in range(len(origin)):
-            x = rest * (points[parent[0], axis] - origin[axis])
+def place_piece(subjects: Subjects, piece: int, work: Workspace) -> None:
+    """Coordinates are kept relative to a vertex, so that they keep their digits far from zero."""
+    points, parent, corners = (
+        subjects.points,
+        subjects.cells[subjects.parents[piece]],
+        subjects.corners,
+    )
+    lane = np.int64(piece) * (corners.shape[2] > 1)
+    for axis in range(len(work.sizes[2])):
+        work.base[axis] = points[parent[0], axis]
+        for v in range(len(work.sizes[0])):
+            x = 0.0
             for d in range(corners.shape[1]):
-                x += corners[v, d, lane] * (points[parent[d + 1], axis] - origin[axis])
-            vertices[v, axis] = x
+                x += corners[v, d, lane] * (points[parent[d + 1], axis] - work.base[axis])
+            work.vertices[v, axis] = x
 
 
-@subkernel
-def dual_basis(points: Floats, cell: Indices, gradients: Floats, factors: Floats) -> None:
-    """The gradients of a cell's barycentric coordinates, by Gram-Schmidt as in assembly."""
-    dim, axes = len(factors), points.shape[1]
-    for i in range(dim):
-        edge = gradients[i + 1]
-        for axis in range(axes):
-            edge[axis] = points[cell[i + 1], axis] - points[cell[0], axis]
-        for sweep in range(2):
-            for j in range(i):
-                share = inner(edge, gradients[j + 1]) * factors[j, j]
-                factors[i, j] = factors[i, j] + share if sweep else share
-                for axis in range(axes):
-                    edge[axis] -= share * gradients[j + 1, axis]
-        factors[i, i] = 1 / inner(edge, edge)
-    for axis in range(axes):
-        gradients[0, axis] = 0.0
-        for i in range(dim - 1, -1, -1):
-            component = gradients[i + 1, axis] * factors[i, i]
-            for j in range(i + 1, dim):
-                component -= factors[j, i] * gradients[j + 1, axis]
-            gradients[i + 1, axis] = component
-            gradients[0, axis] -= component
-
-
-@subkernel
-def start_stack(origin: Floats, points: Floats, cell: Indices, work: Workspace) -> int:
+@inlined
+def start_stack(clippers: Clippers, target: int, work: Workspace) -> int:
     """Stack the piece. Returns the facets it lies in as bits, or -1 if off the cell's plane."""
-    vertices, simplex, size = work.vertices, work.stack[0], len(work.gradients)
-    flat, reach = len(vertices) <= len(origin), 0.0
-    for axis in range(len(origin)):
-        for v in range(len(vertices)):
-            reach = max(reach, abs(vertices[v, axis]))
-        if flat:  # Whether it lies in a face must not hinge on how its coordinates were rounded.
+    corners, size, axes = len(work.sizes[0]), len(work.sizes[1]), len(work.sizes[2])
+    points, cell, gradients = clippers.points, clippers.cells[target], clippers.gradients[target]
+    vertices, simplex, origin, reach = work.vertices, work.stack[0], points[cell[0]], 0.0
+    for axis in range(axes):
+        for v in range(corners):
+            reach = max(reach, abs(vertices[v, axis]) + abs(work.base[axis] - origin[axis]))
+        if corners <= axes:  # Whether it lies in a face must not hinge on how it was rounded.
             reach = max(reach, 4 * abs(origin[axis]), 4 * abs(points[cell[size - 1], axis]))
     faces = 0
     for i in range(size):
-        work.tolerances[i] = (
-            _ROUND_OFF * reach * np.sqrt(inner(work.gradients[i], work.gradients[i]))
-        )
-        within = True
-        for v in range(len(vertices)):
-            simplex[v, i] = inner(work.gradients[i], vertices[v]) + (i == 0)
-            within &= abs(simplex[v, i]) <= work.tolerances[i]
-        faces |= (within and len(vertices) < size) << i
-    for v in range(len(vertices)):
-        for w in range(len(vertices)):
-            simplex[v, size + w] = v == w
-        for axis in range(len(origin) if size <= len(origin) else 0):  # Is it in a surface's plane?
-            x = vertices[v, axis]
+        work.tolerances[i], within = _ROUND_OFF * reach * gradients[i, axes], corners < size
+        for v in range(corners):
+            coordinate = 1.0 if i == 0 else 0.0
+            for axis in range(axes):
+                coordinate += gradients[i, axis] * (
+                    vertices[v, axis] + (work.base[axis] - origin[axis])
+                )
+            simplex[v, i] = coordinate
+            within &= abs(coordinate) <= work.tolerances[i]
+        faces |= within << i
+    for v in range(corners):
+        for d in range(corners - 1):
+            simplex[v, size + d] = v == d + 1
+        for axis in range(axes if size <= axes else 0):  # Is it in the plane of a surface's cell?
+            x = vertices[v, axis] + (work.base[axis] - origin[axis])
             for i in range(1, size):
                 x -= simplex[v, i] * (points[cell[i], axis] - origin[axis])
             if abs(x) > 64 * _ROUND_OFF * reach:
@@ -139,60 +140,60 @@ def start_stack(origin: Floats, points: Floats, cell: Indices, work: Workspace) 
     return faces
 
 
-@subkernel
+@inlined
 def clip(work: Workspace, pair: int, faces: int, out: Fragments, count: int) -> int:
     """Cut up the stacked simplex. Returns the new number of fragments, or -1 if `out` is full."""
-    size, top = len(work.gradients), 0
+    corners, size, top = len(work.sizes[0]), len(work.sizes[1]), 0
     while top >= 0:
-        simplex, facet = work.stack[top], work.facets[top]
+        simplex, facet, share = work.stack[top], work.facets[top], work.shares[top]
+        while facet < size:
+            inside = outside = 0
+            high = low = simplex[0, facet]
+            for v in range(1, corners):
+                value = simplex[v, facet]
+                inside, high = (v, value) if value > high else (inside, high)
+                outside, low = (v, value) if value < low else (outside, low)
+            if low >= -work.tolerances[facet]:
+                facet += 1
+            elif high <= work.tolerances[facet]:
+                break
+            else:
+                split(
+                    simplex,
+                    work.stack[top + 1],
+                    inside,
+                    outside,
+                    facet,
+                    corners,
+                    size + corners - 1,
+                )
+                work.facets[top], work.shares[top] = facet, share * (-low / (high - low))
+                top, share = top + 1, share * (high / (high - low))
+                simplex = work.stack[top]
+        top -= 1
         if facet == size:
             if count == len(out.pairs):
                 return -1
-            emit(simplex, size, out, count)
-            out.pairs[count], out.shares[count], out.faces[count] = pair, work.shares[top], faces
-            count, top = count + 1, top - 1
-            continue
-        inside = outside = 0
-        for v in range(1, len(simplex)):
-            inside = v if simplex[v, facet] > simplex[inside, facet] else inside
-            outside = v if simplex[v, facet] < simplex[outside, facet] else outside
-        high, low = simplex[inside, facet], simplex[outside, facet]
-        if low >= -work.tolerances[facet]:
-            work.facets[top] = facet + 1
-        elif high <= work.tolerances[facet]:
-            top -= 1
-        else:
-            t = high / (high - low)
-            split(simplex, work.stack[top + 1], inside, outside, t, facet)
-            work.facets[top + 1], work.shares[top + 1] = facet, work.shares[top] * t
-            work.shares[top] *= -low / (high - low)
-            top += 1
+            for v in range(corners):
+                for d in range(size - 1):
+                    out.in_cell[v, d, count] = simplex[v, 1 + d]
+                for d in range(corners - 1):
+                    out.in_piece[v, d, count] = simplex[v, size + d]
+            out.pairs[count], out.shares[count], out.faces[count] = pair, share, faces
+            count += 1
     return count
 
 
-@subkernel
-def split(simplex: Floats, twin: Floats, inside: int, outside: int, t: float, facet: int) -> None:
-    """Cut an edge at t. `twin` gets the half with the inside vertex, and `simplex` the other."""
-    for v in range(len(simplex)):
-        for c in range(simplex.shape[1]):
+@inlined
+def split(
+    simplex: Floats, twin: Floats, inside: int, outside: int, facet: int, corners: int, width: int
+) -> None:
+    """Cut an edge at the facet. `twin` gets the half with the inside vertex."""
+    t = simplex[inside, facet] / (simplex[inside, facet] - simplex[outside, facet])
+    for v in range(corners):
+        for c in range(width):
             twin[v, c] = simplex[v, c]
-    for c in range(simplex.shape[1]):
+    for c in range(width):
         cut = simplex[inside, c] + t * (simplex[outside, c] - simplex[inside, c])
-        twin[outside, c] = simplex[inside, c] = 0.0 if c == facet else cut
-
-
-@subkernel
-def emit(simplex: Floats, size: int, out: Fragments, count: int) -> None:
-    for v in range(len(simplex)):
-        for d in range(size - 1):
-            out.in_cell[v, d, count] = simplex[v, 1 + d]
-        for d in range(len(simplex) - 1):
-            out.in_piece[v, d, count] = simplex[v, size + 1 + d]
-
-
-@subkernel
-def inner(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for axis in range(len(left)):
-        total += left[axis] * right[axis]
-    return total
+        twin[outside, c] = simplex[inside, c] = cut
+    twin[outside, facet] = simplex[inside, facet] = 0.0

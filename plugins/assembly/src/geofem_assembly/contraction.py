@@ -182,7 +182,12 @@ def apply_coefficients(
         for q in range(flux.shape[2]):
             scale = (terms.weights[first_point + q] * terms.factors[e]) * measure
             if array >= 0:
-                scale *= pack_at(terms.arrays[array, first_point + q], start)
+                values = terms.arrays[array, first_point + q]
+                scale *= pack_at(values, start)
+                for line in range(
+                    0, LANES, 8
+                ):  # There are too many rows for the processor to guess.
+                    prefetch(values, start + LANES + line)
             for j in range(len(flux)):
                 term = scale * trial[j, b, q]
                 flux[j, a, q] = flux[j, a, q] + term if again else term

@@ -8,9 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from geofem_core import InputError, Mesh, MeshSpace, SparsityDetector
 from geofem_core.extend import Indices, Integrand, Pieces, Region, format_point, ranges
+
+from .clipping import Clippers
+from .overlap import clippers_of, overlap
+
+_PAIRS_AT_ONCE = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,7 @@ class _Cut:
     mesh: Mesh
     starts: Indices
     cells: Indices
+    clippers: Clippers
     coefficient: str | None  # Set if the mesh is a coefficient's, which must leave no gap.
 
 
@@ -33,7 +40,9 @@ class Cutter:
         for mesh, coefficient in meshes.items():
             if pieces.placement(mesh) is None:
                 assert detector is not None
-                self.cuts.append(_Cut(mesh, *_candidates(pieces, mesh, detector), coefficient))
+                self.cuts.append(
+                    _Cut(mesh, *_candidates(pieces, mesh, detector), clippers_of(mesh), coefficient)
+                )
         self._loads = sum(np.diff(cut.starts) for cut in self.cuts)
         self.growth = 1 + int(np.sum(self._loads)) // max(len(pieces), 1)
         """About how many fragments a piece falls into."""
@@ -46,16 +55,10 @@ class Cutter:
             return
         loads = np.cumsum(np.asarray(self._loads)[chosen])
         done = 0
-        for part in np.split(chosen, np.flatnonzero(np.diff(loads // length)) + 1):
+        for part in np.split(chosen, np.flatnonzero(np.diff(loads // _PAIRS_AT_ONCE)) + 1):
             fragments, done = self._fragments(part), done + len(part)
-            if 0 < len(fragments) <= 2 * length:
-                yield fragments, done / len(chosen)
-                continue
             for start in range(0, len(fragments), length):
-                yield (
-                    fragments.take(np.arange(start, min(start + length, len(fragments)))),
-                    done / len(chosen),
-                )
+                yield fragments.take(slice(start, start + length)), done / len(chosen)
 
     def all(self) -> Pieces:
         return self._fragments(np.arange(len(self.pieces)))
@@ -72,12 +75,10 @@ class Cutter:
     def _fragments(self, chosen: Indices) -> Pieces:
         pieces = self.pieces.take(chosen)
         for cut in self.cuts:
-            from .overlap import overlap
-
             counts = cut.starts[chosen + 1] - cut.starts[chosen]
             cells = cut.cells[ranges(cut.starts[chosen], counts)]
             fragments, origins = overlap(
-                pieces, np.repeat(np.arange(len(chosen)), counts), cut.mesh, cells
+                pieces, np.repeat(np.arange(len(chosen)), counts), cut.mesh, cells, cut.clippers
             )
             if cut.coefficient is not None:
                 _refuse_gaps(
@@ -127,11 +128,12 @@ def _candidates(pieces: Pieces, mesh: Mesh, detector: SparsityDetector) -> tuple
         thickened = vertices[:, :, None] + mesh.ambient_dim * np.concatenate([axes, -axes])
         vertices = thickened.reshape(len(vertices), -1, mesh.ambient_dim)
     which, cells = detector.pairs(vertices, mesh.points.take(mesh.cells, axis=0))
-    # Sorted fully, so that sums do not depend on the order in which the detector answers.
-    keys = np.asarray(which, np.int64) << 32 | np.asarray(cells, np.int64)
-    keys.sort()
-    starts = np.searchsorted(keys, np.arange(len(pieces) + 1) << 32)
-    return starts, keys.astype(np.int32)
+    # In CSR form with sorted rows, so that sums do not depend on the order of the detector's
+    # answer.
+    found = coo_array(
+        (np.ones(len(which), bool), (which, cells)), (len(pieces), len(mesh.cells))
+    ).tocsr()
+    return found.indptr, found.indices.astype(np.int32, copy=False)
 
 
 def _refuse_gaps(pieces: Pieces, covered: Indices, coefficient: str) -> None:

@@ -1,23 +1,36 @@
 """The overlaps of pieces with the cells of a mesh, as new pieces."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from geofem_core import Mesh
-from geofem_core.extend import Floats, Indices, Pieces, Placement, best_in_each, unique_rows
+from geofem_core.extend import (
+    Floats,
+    Indices,
+    Pieces,
+    Placement,
+    barycentric_gradients,
+    best_in_each,
+    private_scratch,
+    unique_rows,
+    vertices_of,
+)
 
-from .clipping import Fragments, Workspace, clip_pairs
+from .clipping import Clippers, Fragments, Subjects, Workspace, clip_pairs
 from .views import frozen, unsigned
 
 
-def overlap(pieces: Pieces, which: Indices, mesh: Mesh, cells: Indices) -> tuple[Pieces, Indices]:
+def overlap(
+    pieces: Pieces, which: Indices, mesh: Mesh, cells: Indices, clippers: Clippers
+) -> tuple[Pieces, Indices]:
     """Clip pieces[which[i]] to cells[i], for ascending `which`.
 
     Returns the fragments, placed in `mesh` too, and the piece that each came from.
     """
     first = pieces.placements[0]
-    found = _clipped(first, which, mesh, cells)
+    found = _clipped(first, which, clippers, cells)
     if pieces.dim < mesh.dim and found.faces.any():
         keep = _counted_once(found, first, which, mesh, cells)
         found = Fragments(*(array[..., keep] for array in found))
@@ -33,28 +46,47 @@ def overlap(pieces: Pieces, which: Indices, mesh: Mesh, cells: Indices) -> tuple
     ), origins
 
 
-def _clipped(placed: Placement, which: Indices, mesh: Mesh, cells: Indices) -> Fragments:
-    k, dim, axes = len(placed.corners) - 1, mesh.dim, mesh.ambient_dim
-    subjects = (
+def clippers_of(mesh: Mesh) -> Clippers:
+    """What `overlap` needs to know about a mesh's cells."""
+    gradients = np.empty((len(mesh.cells), mesh.dim + 1, mesh.ambient_dim + 1))
+    for start in range(0, len(mesh.cells), 8192):
+        slopes = barycentric_gradients(vertices_of(mesh.points, mesh.cells[start : start + 8192]))
+        slopes = np.concatenate([-slopes.sum(axis=0, keepdims=True), slopes])
+        lengths = np.sqrt((slopes**2).sum(axis=1, keepdims=True))
+        gradients[start : start + 8192] = np.concatenate([slopes, lengths], axis=1).transpose(
+            2, 0, 1
+        )
+    return Clippers(frozen(mesh.points), unsigned(mesh.cells), gradients)
+
+
+def _clipped(placed: Placement, which: Indices, clippers: Clippers, cells: Indices) -> Fragments:
+    k, dim, axes = len(placed.corners) - 1, clippers.cells.shape[1] - 1, clippers.points.shape[1]
+    subjects = Subjects(
         frozen(placed.mesh.points),
         unsigned(placed.mesh.cells),
         unsigned(placed.cells),
         frozen(placed.corners),
     )
-    clippers = (frozen(mesh.points), unsigned(mesh.cells), unsigned(cells))
     depth = (dim + 1) * (k + 1) ** 2 + 2
     work = Workspace(
-        np.empty((k + 1, axes)), np.empty((dim + 1, axes)), np.empty((dim, dim)), np.empty(dim + 1),
-        np.empty((depth, k + 1, dim + k + 2)), np.empty(depth, np.int64), np.empty(depth),
-    )  # fmt: skip
+        ((0,) * (k + 1), (0,) * (dim + 1), (0,) * axes),
+        *(
+            private_scratch(shape)
+            for shape in (axes, (k + 1, axes), dim + 1, (depth, k + 1, dim + k + 1))
+        ),
+        private_scratch(depth).view(np.int64),
+        private_scratch(depth),
+    )
     parts: list[list[Indices]] = []
-    done, room = 0, (k + 1) * len(which) + 64
+    done, room = 0, min(math.factorial(k + 1), 100) * len(which) * 2 // 3 + 64
     while not parts or done < len(which):
         out = Fragments(
             np.empty(room, np.int64), np.empty((k + 1, k, room)), np.empty((k + 1, dim, room)),
             np.empty(room), np.empty(room, np.int64),
         )  # fmt: skip
-        done, count = clip_pairs(*subjects, unsigned(which), *clippers, done, work, out)
+        done, count = clip_pairs(
+            subjects, unsigned(which), clippers, unsigned(cells), done, work, out
+        )
         parts.append([array[..., :count] for array in out])
         room *= 2
     if len(parts) == 1:
@@ -64,9 +96,9 @@ def _clipped(placed: Placement, which: Indices, mesh: Mesh, cells: Indices) -> F
 
 def _refined(placed: Placement, origins: Indices, in_piece: Floats, whole: bool) -> Placement:
     """The fragments' placement in a mesh that their pieces were placed in already."""
-    parent = placed.take(origins)
     if whole:
-        return replace(parent, corners=in_piece)
+        return Placement(placed.mesh, placed.cells.take(origins), in_piece)
+    parent = placed.take(origins)
     edges = parent.corners[1:] - parent.corners[0]
     return replace(parent, corners=parent.corners[0] + np.einsum("vkm,kdm->vdm", in_piece, edges))
 

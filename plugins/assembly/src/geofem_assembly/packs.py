@@ -8,6 +8,7 @@ whatever vector instructions the processor has.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -15,6 +16,16 @@ from numba.np.arrayobj import populate_array
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def whole_packs(array: Any) -> Any:
+    """The array with its last piece repeated, to fill the last pack."""
+    missing = -array.shape[-1] % LANES
+    return (
+        np.concatenate([array, array[..., -1:].repeat(missing, axis=-1)], axis=-1)
+        if missing
+        else array
+    )
 
 
 class PackType(types.Type):  # type: ignore[misc]

@@ -82,10 +82,11 @@ class _Member:
         return pieces.take(np.flatnonzero(has_node.any(axis=1)))
 
     def _clip(self, pieces: Pieces) -> Pieces:
-        from .overlap import overlap
+        from .overlap import clippers_of, overlap
 
         if self._own_mesh is None:
             self._own_mesh = support_region(self.support)[0].placements[0].mesh
+            self._clippers = clippers_of(self._own_mesh)
         parents = pieces.placements[0].parent_vertices()[..., None]
         support, slack = (
             self.support.transpose(1, 2, 0)[:, :, None],
@@ -95,7 +96,7 @@ class _Member:
             support.min(axis=0) <= parents.max(axis=0) + slack
         )
         which, simplices = np.nonzero(near.all(axis=0))
-        return overlap(pieces, which, self._own_mesh, simplices)[0]
+        return overlap(pieces, which, self._own_mesh, simplices, self._clippers)[0]
 
 
 class _PlainSpace(ElementSpace):

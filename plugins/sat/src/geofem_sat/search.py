@@ -1,121 +1,117 @@
 """All pairs that meet: down the tree by boxes, then the facets' planes, then the closest points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, in_threads, kernel, subkernel, thread_count
+from geofem_core.extend import (
+    Floats,
+    Indices,
+    in_threads,
+    kernel,
+    private_scratch,
+    thread_count,
+)
 
-from .separation import Workspace, against_facets, facet_planes, hulls_meet
-from .tree import SLACK, bound, bound_nodes, bound_sets, boxes_meet, median_order
+from .planes import against_facets, facet_planes
+from .separation import Workspace, settle
+from .tree import bound_nodes, bound_sets, boxes_meet, median_order
 
 _SETS_PER_LEAF = 6
-_QUERIES_PER_BATCH = 256  # Queries are sorted only as far as keeps their part of the tree in cache.
+_QUERIES_PER_LEAF = 256  # Queries are sorted only as far as keeps their part of the tree in cache.
+_QUERIES_PER_SHARE = 1 << 15
 _MOST_VERTICES_FOR_PLANES = 62  # They are counted in the bits of one integer.
 
 
-class Tree(NamedTuple):
-    """The sets in the order of the leaves. `planes` is empty unless they are full simplices."""
+class Sets(NamedTuple):
+    """m vertex sets. `planes` is empty unless they are full simplices."""
 
-    sets: Floats
-    boxes: Floats
-    planes: Floats
-    nodes: Floats
-    depth: int
-
-
-class Query(NamedTuple):
-    box: Floats
-    planes: Floats
-    stack: Indices
+    vertices: Floats  # (m, k, n)
+    boxes: Floats  # (m, 2, n), widened by the tolerances.
+    tolerances: Floats  # (m,)
+    planes: Floats  # (m, n + 1, n + 1)
 
 
-def meeting_pairs(queries: Floats, sets: Floats) -> tuple[Indices, Indices]:
-    queries, sets, dim = _read_only(queries), _read_only(sets), sets.shape[2]
-    threads = min(thread_count(), 1 + (len(queries) + len(sets)) // 4096)
-    tree, order = _tree(sets, threads, queries.shape[1] <= _MOST_VERTICES_FOR_PLANES)
-    visits = median_order(queries, (len(queries) // _QUERIES_PER_BATCH).bit_length(), threads)
-    own_planes = queries.shape[1] == dim + 1 and sets.shape[1] <= _MOST_VERTICES_FOR_PLANES
-    shares = np.array_split(visits, 1 if threads == 1 else 8 * threads)
-    found: list[list[Indices]] = [[] for _ in shares]
+def meeting_pairs(first: Floats, second: Floats) -> tuple[Indices, Indices]:
+    dim, threads = second.shape[2], min(thread_count(), 1 + (len(first) + len(second)) // 4096)
+    with_planes = max(first.shape[1], second.shape[1]) <= _MOST_VERTICES_FOR_PLANES
+    depth = ((len(second) - 1) // _SETS_PER_LEAF).bit_length()
+    order, nodes = median_order(second, depth, threads), np.empty((2 << depth, 2, dim))
+    parts = in_threads(
+        lambda part: _described(second, part, with_planes), np.array_split(order, threads)
+    )
+    sets = Sets(*map(np.concatenate, zip(*parts, strict=True)))
+    del parts
+    bound_nodes(sets.boxes, depth, nodes)
+
+    visits = median_order(first, (len(first) // _QUERIES_PER_LEAF).bit_length(), threads)
+    shares = np.array_split(visits, max(4 * threads - 3, len(visits) // _QUERIES_PER_SHARE))
+    found: list[Any] = [None] * len(shares)
     waiting = iter(range(len(shares)))
 
     def work(thread: int) -> None:
-        query = Query(
-            np.empty((2, dim)),
-            np.empty(((dim + 1) * own_planes, dim + 1)),
-            np.empty(tree.depth + 2, np.int64),
-        )
         for index in waiting:
-            share, done, room = shares[index], 0, 4 * len(shares[index]) + 64
-            while done < len(share):
-                pairs = np.empty((room, 2), np.int32)
-                done, count = search(tree, queries, share, done, query, _workspace(dim), pairs)
-                found[index].append(pairs[:count])
-                room *= 2
+            pairs = _pairs(_described(first, shares[index], with_planes), sets, nodes, depth)
+            found[index] = shares[index].take(pairs[:, 0]), order.take(pairs[:, 1])
 
     in_threads(work, range(threads))
-    pairs = np.concatenate([part for parts in found for part in parts])
-    return np.ascontiguousarray(pairs[:, 0]), order.take(pairs[:, 1])
+    rows, columns = map(np.concatenate, zip(*found, strict=True))
+    return rows, columns
 
 
-def _tree(sets: Floats, threads: int, with_planes: bool) -> tuple[Tree, Indices]:
-    count, corners, dim = sets.shape
-    depth = ((count - 1) // _SETS_PER_LEAF).bit_length()
-    order, ordered = median_order(sets, depth, threads), np.empty_like(sets)
-    boxes, nodes = np.empty((count, 2, dim)), np.empty((2 << depth, 2, dim))
-    planes = np.empty((count if with_planes and corners == dim + 1 else 0, dim + 1, dim + 1))
-
-    def describe(thread: int) -> None:
-        part = slice(count * thread // threads, count * (thread + 1) // threads)
-        np.take(sets, order[part], axis=0, out=ordered[part], mode="clip")
-        bound_sets(_read_only(ordered[part]), boxes[part])
-        find_planes(_read_only(ordered[part]), planes[part], _workspace(dim))
-
-    in_threads(describe, range(threads))
-    bound_nodes(boxes, depth, nodes)
-    return Tree(_read_only(ordered), boxes, planes, nodes, depth), order
+def _described(family: Floats, chosen: Indices, with_planes: bool) -> Sets:
+    vertices, (_, corners, dim) = family.take(chosen, axis=0), family.shape
+    boxes, tolerances = np.empty((len(chosen), 2, dim)), np.empty(len(chosen))
+    bound_sets(vertices, boxes, tolerances)
+    planes = facet_planes(vertices) if with_planes and corners == dim + 1 else np.empty((0, 0, 0))
+    return Sets(vertices, boxes, tolerances, planes)
 
 
-def _workspace(dim: int) -> Workspace:
+def _pairs(queries: Sets, sets: Sets, nodes: Floats, depth: int) -> Indices:
+    dim, stack = nodes.shape[2], private_scratch(depth + 2).view(np.int64)
+    parts, done, room = [np.empty((0, 3), np.int32)], 0, 8 * len(queries.vertices) + 64
+    while done < len(queries.vertices):
+        found = np.empty((room, 3), np.int32)
+        done, count = search(queries, done, sets, nodes, depth, (0,) * dim, stack, found)
+        parts.append(found[:count])
+        room *= 2
+    found = np.concatenate(parts)
+    if not len(open_rows := np.flatnonzero(found[:, 2] == 0)):
+        return found
+    pairs, meet = found.take(open_rows, axis=0), np.empty(len(open_rows), bool)
+    tolerances = 2 * np.maximum(queries.tolerances[pairs[:, 0]], sets.tolerances[pairs[:, 1]])
     shapes = (dim, (dim + 1, dim), dim + 1, dim + 1, (dim, dim), (dim, dim))
-    # Spare room keeps two threads' small arrays off one cache line.
-    return Workspace(*(np.empty(np.prod(shape) + 32)[16:-16].reshape(shape) for shape in shapes))
-
-
-def _read_only(array: Floats) -> Floats:
-    """numba would compile anew for arrays that differ in this flag."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-@kernel
-def find_planes(sets: Floats, planes: Floats, work: Workspace) -> None:
-    for index in range(len(planes)):
-        facet_planes(sets[index], planes[index], work)
+    settle(
+        queries.vertices,
+        sets.vertices,
+        pairs,
+        tolerances,
+        meet,
+        Workspace(*map(private_scratch, shapes)),
+    )
+    return np.delete(found, open_rows[~meet], axis=0)
 
 
 @kernel
 def search(
-    tree: Tree,
-    queries: Floats,
-    visits: Indices,
+    queries: Sets,
     first: int,
-    query: Query,
-    work: Workspace,
-    pairs: Indices,
+    sets: Sets,
+    nodes: Floats,
+    depth: int,
+    axes: Any,
+    stack: Indices,
+    found: Indices,
 ) -> tuple[int, int]:
-    """Answer the queries visits[first:] until `pairs` is full.
+    """Answer the queries from `first` on, until `found` is full.
 
-    Returns the position of the first that is not answered, and the number of pairs.
+    A row of `found` is a query, a set, and 1 if they meet or 0 if that is still open. `axes` is a
+    tuple of length n, which as a type lets loops be unrolled. Returns the first query that is not
+    answered, and the number of rows.
     """
-    count, leaves, stack = 0, 1 << tree.depth, query.stack
-    for position in range(first, len(visits)):
-        vertices, before = queries[visits[position]], count
-        tolerance = 2 * bound(vertices, query.box)
-        if len(query.planes):
-            facet_planes(vertices, query.planes, work)
+    count, leaves, total, dim = 0, 1 << depth, len(sets.boxes), len(axes)
+    for query in range(first, len(queries.boxes)):
+        box, before = queries.boxes[query], count
         stack[0], top = 1, 1
         while top:
             top -= 1
@@ -123,39 +119,30 @@ def search(
             if node < leaves:
                 for child in (2 * node + 1, 2 * node):
                     stack[top] = child
-                    top += boxes_meet(query.box, tree.nodes, child)
+                    top += boxes_meet(box, nodes, child, dim)
                 continue
-            leaf = node - leaves
             for index in range(
-                (leaf * len(tree.sets)) >> tree.depth, ((leaf + 1) * len(tree.sets)) >> tree.depth
+                ((node - leaves) * total) >> depth, ((node - leaves + 1) * total) >> depth
             ):
-                if boxes_meet(query.box, tree.boxes, index) and meets(
-                    vertices, query.planes, tree, index, tolerance, work
-                ):
-                    if count == len(pairs):
-                        return position, before
-                    pairs[count, 0], pairs[count, 1] = visits[position], index
-                    count += 1
-    return len(visits), count
-
-
-@subkernel
-def meets(
-    vertices: Floats, planes: Floats, tree: Tree, index: int, tolerance: float, work: Workspace
-) -> bool:
-    other, dim = tree.sets[index], vertices.shape[1]
-    for axis in range(dim):  # The set's own tolerance, from its box.
-        tolerance = max(
-            tolerance, 2 * SLACK * max(-tree.boxes[index, 0, axis], tree.boxes[index, 1, axis])
-        )
-    tried = 0
-    if len(tree.planes) and not np.isnan(tree.planes[index, 0, 0]):
-        verdict, tried = against_facets(tree.planes[index], vertices, tolerance), 1
-        if verdict:
-            return verdict > 0
-    if len(planes) and not np.isnan(planes[0, 0]):
-        verdict, tried = against_facets(planes, other, tolerance), tried + 1
-        if verdict:
-            return verdict > 0
-    # Two triangles that are apart have an edge of one between them.
-    return (dim == 2 and tried == 2) or hulls_meet(vertices, other, tolerance, work)
+                if count == len(found):
+                    return query, before
+                found[count, 0], found[count, 1] = query, index
+                count += boxes_meet(box, sets.boxes, index, dim)
+        candidates, count = count, before
+        for row in range(before, candidates):
+            index, verdict, tried = found[row, 1], 0, 0
+            tolerance = 2 * max(queries.tolerances[query], sets.tolerances[index])
+            if len(sets.planes) and sets.planes[index, 0, dim] < np.inf:
+                verdict = against_facets(
+                    sets.planes[index], queries.vertices[query], tolerance, dim
+                )
+                tried += 1
+            if not verdict and len(queries.planes) and queries.planes[query, 0, dim] < np.inf:
+                verdict = against_facets(
+                    queries.planes[query], sets.vertices[index], tolerance, dim
+                )
+                tried += 1
+            # Two triangles that are apart have an edge of one between them.
+            found[count, 1], found[count, 2] = index, verdict > 0 or tried == dim == 2
+            count += verdict >= 0
+    return len(queries.boxes), count

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, subkernel
+from geofem_core.extend import Floats, Indices, kernel, subkernel
 
 
 class Workspace(NamedTuple):
@@ -22,6 +22,20 @@ class Workspace(NamedTuple):
     affine: Floats  # (n + 1,): the weights of the least point in their affine hull.
     basis: Floats  # (n, n): orthogonal directions of that hull,
     shares: Floats  # (n, n): and Gram-Schmidt's factors.
+
+
+@kernel
+def settle(
+    first: Floats,
+    second: Floats,
+    pairs: Indices,
+    tolerances: Floats,
+    meet: Indices,
+    work: Workspace,
+) -> None:
+    """meet[i] = whether the hulls of first[pairs[i, 0]] and second[pairs[i, 1]] meet."""
+    for i in range(len(pairs)):
+        meet[i] = hulls_meet(first[pairs[i, 0]], second[pairs[i, 1]], tolerances[i], work)
 
 
 @subkernel
@@ -114,51 +128,6 @@ def orthogonalise(vertices: Floats, basis: Floats, shares: Floats) -> None:
                 for d in range(basis.shape[1]):
                     basis[i, d] -= share * basis[j, d]
         shares[i, i] = 1 / inner(basis[i], basis[i])
-
-
-@subkernel
-def facet_planes(simplex: Floats, planes: Floats, work: Workspace) -> None:
-    """For n + 1 vertices in R^n: each facet's outward unit normal, then the height along it.
-
-    These are the likeliest axes, and cost no iteration. A flat simplex gets NaN.
-    """
-    dim, sound = len(work.axis), True
-    orthogonalise(simplex, work.basis, work.shares)
-    for d in range(dim):
-        planes[0, d] = 0.0
-        for i in range(dim - 1, -1, -1):
-            outward = -work.basis[i, d] * work.shares[i, i]
-            for j in range(i + 1, dim):
-                outward -= work.shares[j, i] * planes[j + 1, d]
-            planes[i + 1, d] = outward
-            planes[0, d] -= outward
-    for facet in range(dim + 1):
-        scale, height = 1 / np.sqrt(inner(planes[facet, :dim], planes[facet, :dim])), -np.inf
-        for d in range(dim):
-            planes[facet, d] *= scale
-        for vertex in range(dim + 1):
-            height = max(height, inner(simplex[vertex], planes[facet]))
-        planes[facet, dim] = height
-        sound &= scale * scale * work.shares[0, 0] > 1e-16 and work.shares[0, 0] < np.inf
-    if not sound:
-        planes[0, 0] = np.nan
-
-
-@subkernel
-def against_facets(planes: Floats, vertices: Floats, tolerance: float) -> int:
-    """-1 if a facet's plane separates the vertices from the simplex, 1 if one is inside, else 0."""
-    dim, outside = vertices.shape[1], 0
-    for facet in range(dim + 1):
-        beyond = 0
-        for vertex in range(len(vertices)):
-            height = -planes[facet, dim]
-            for d in range(dim):
-                height += planes[facet, d] * vertices[vertex, d]
-            beyond |= (height > tolerance) << vertex
-        if beyond == (1 << len(vertices)) - 1:
-            return -1
-        outside |= beyond
-    return int(outside != (1 << len(vertices)) - 1)
 
 
 @subkernel

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, in_threads, kernel, subkernel
+from geofem_core.extend import Floats, Indices, in_threads, inlined, kernel, subkernel
 
 SLACK = 16 * 2.0**-53
 """Sets count as meeting if they are this near, relative to the size of their coordinates."""
@@ -17,23 +17,14 @@ SLACK = 16 * 2.0**-53
 
 def median_order(sets: Floats, depth: int, threads: int) -> Indices:
     """The order in which the sets fall into the 2**depth leaves."""
-    centres, order = np.empty((len(sets), sets.shape[2])), np.arange(len(sets), dtype=np.int32)
-    find_centres(sets, centres)
+    centres, order = np.add(sets[:, 0], sets[:, -1]), np.arange(len(sets), dtype=np.int32)
+    for vertex in range(1, sets.shape[1] - 1):
+        centres += sets[:, vertex]
     shared = min(depth, (threads - 1).bit_length())
     for level in range(shared):
         in_threads(partial(split_nodes, centres, order, level, level + 1), range(1 << level))
     in_threads(partial(split_nodes, centres, order, shared, depth), range(1 << shared))
     return order
-
-
-@kernel
-def find_centres(sets: Floats, centres: Floats) -> None:
-    for index in range(len(sets)):
-        for axis in range(sets.shape[2]):
-            total = 0.0
-            for vertex in range(sets.shape[1]):
-                total += sets[index, vertex, axis]
-            centres[index, axis] = total
 
 
 @kernel
@@ -90,25 +81,19 @@ def partition(
 
 
 @kernel
-def bound_sets(sets: Floats, boxes: Floats) -> None:
-    """boxes[i] = the lower and the upper corner around sets[i]."""
+def bound_sets(sets: Floats, boxes: Floats, tolerances: Floats) -> None:
+    """boxes[i] = the lower and the upper corner around sets[i], widened by its tolerance."""
     for index in range(len(sets)):
-        bound(sets[index], boxes[index])
-
-
-@subkernel
-def bound(vertices: Floats, box: Floats) -> float:
-    """Fill in the box, widened by the tolerance, which is returned."""
-    reach = 0.0
-    for axis in range(vertices.shape[1]):
-        low, high = np.inf, -np.inf
-        for vertex in range(len(vertices)):
-            low, high = min(low, vertices[vertex, axis]), max(high, vertices[vertex, axis])
-        box[0, axis], box[1, axis], reach = low, high, max(reach, -low, high)
-    for axis in range(vertices.shape[1]):
-        box[0, axis] -= SLACK * reach
-        box[1, axis] += SLACK * reach
-    return SLACK * reach
+        vertices, box, reach = sets[index], boxes[index], 0.0
+        for axis in range(vertices.shape[1]):
+            low, high = np.inf, -np.inf
+            for vertex in range(len(vertices)):
+                low, high = min(low, vertices[vertex, axis]), max(high, vertices[vertex, axis])
+            box[0, axis], box[1, axis], reach = low, high, max(reach, max(-low, high))
+        tolerances[index] = SLACK * reach
+        for axis in range(vertices.shape[1]):
+            box[0, axis] -= SLACK * reach
+            box[1, axis] += SLACK * reach
 
 
 @kernel
@@ -129,9 +114,9 @@ def bound_nodes(boxes: Floats, depth: int, nodes: Floats) -> None:
             nodes[node, 0, axis], nodes[node, 1, axis] = low, high
 
 
-@subkernel
-def boxes_meet(box: Floats, boxes: Floats, index: int) -> bool:
-    meet = True
-    for axis in range(box.shape[1]):
-        meet &= (box[0, axis] <= boxes[index, 1, axis]) & (boxes[index, 0, axis] <= box[1, axis])
+@inlined
+def boxes_meet(box: Floats, boxes: Floats, index: int, dim: int) -> bool:
+    meet, other = True, boxes[np.uint64(index)]
+    for axis in range(dim):
+        meet &= (box[0, axis] <= other[1, axis]) & (other[0, axis] <= box[1, axis])
     return meet
