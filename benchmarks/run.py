@@ -1,0 +1,30 @@
+"""Run all benchmarks, or those named, and print Markdown tables. Keep the machine quiet."""
+
+import importlib
+import os
+import sys
+from importlib.metadata import version
+
+from measuring import THREADS
+
+BENCHMARKS = {
+    "laplacian": "assembly",
+    "harder_forms": "assembly",
+    "growth": "assembly",
+    "startup": "startup",
+    "jacobians": "jacobians",
+    "quadrature": "quadrature",
+    "overlaps": "geometry",
+    "location": "geometry",
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+        raise SystemExit(f"no benchmark {', '.join(unknown)}; there are: {', '.join(BENCHMARKS)}")
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[variable] = str(THREADS)
+    os.environ["GEOFEM_QUIET"] = "1"
+    packages = ("numpy", "numba", "ngsolve", "scikit-fem", "medcoupling", "shapely")
+    print(f"{THREADS} threads;", ", ".join(f"{name} {version(name)}" for name in packages))
+    for name in sys.argv[1:] or BENCHMARKS:
+        getattr(importlib.import_module(BENCHMARKS[name]), name)()
