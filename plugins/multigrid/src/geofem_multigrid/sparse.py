@@ -1,0 +1,243 @@
+"""Threaded kernels on CSR matrices.
+
+Rows are cut into blocks whose length does not depend on the threads, and each block is worked by
+one thread. So every result has the same bits for any number of threads.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from geofem_core.extend import Floats, Indices, in_threads, inlined, kernel, thread_count
+
+_ROWS_PER_BLOCK = 1 << 14
+_ENTRIES_PER_THREAD = 1 << 17  # Starting a thread takes about as long as this many.
+
+
+class Sparse:
+    """A matrix in the kernels' types. Columns need not be sorted."""
+
+    def __init__(self, indptr: Indices, indices: Indices, data: Floats, columns: int) -> None:
+        unsigned = (
+            np.ascontiguousarray(indices).view(np.uint32)
+            if indices.dtype.itemsize == 4
+            else indices.astype(np.uint32)
+        )
+        self.arrays = (indptr.astype(np.uint64), unsigned, np.ascontiguousarray(data, np.float64))
+        self.shape = (len(indptr) - 1, columns)
+        blocks = max(1, self.shape[0] // _ROWS_PER_BLOCK)
+        self.cuts = np.arange(blocks + 1) * self.shape[0] // blocks
+
+    @classmethod
+    def of(cls, matrix: csr_array) -> "Sparse":
+        return cls(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1])
+
+    def scipy(self) -> csr_array:
+        indptr, indices, data = self.arrays
+        return csr_array(
+            (
+                data,
+                indices.view(np.int32),
+                indptr.astype(np.int32 if len(data) < 2**31 else np.int64),
+            ),
+            self.shape,
+        )
+
+    def on_blocks(self, work: Callable[[Indices], Any]) -> list[Any]:
+        """work(cuts) on each thread, with the boundaries of that thread's blocks."""
+        blocks = len(self.cuts) - 1
+        threads = max(1, min(thread_count(), blocks, len(self.arrays[2]) // _ENTRIES_PER_THREAD))
+        return in_threads(
+            work,
+            (
+                self.cuts[blocks * t // threads : blocks * (t + 1) // threads + 1]
+                for t in range(threads)
+            ),
+        )
+
+    def __matmul__(self, x: Floats) -> Floats:
+        return self.times(x, np.empty(self.shape[0]))
+
+    def times(
+        self, x: Floats, out: Floats, plus: Floats | None = None, sign: float = 1.0
+    ) -> Floats:
+        """out = plus + sign * A x."""
+        base = out[:0] if plus is None else plus
+        self.on_blocks(lambda cuts: multiply(*self.arrays, cuts[0], cuts[-1], x, sign, base, out))
+        return out
+
+    def dot(self, x: Floats, y: Floats) -> float:
+        """x . y, for vectors as long as a column."""
+
+        def sums(cuts: Indices) -> Floats:
+            parts = np.empty(len(cuts) - 1)
+            block_dots(cuts, x, y, parts)
+            return parts
+
+        return float(np.concatenate(self.on_blocks(sums)).sum())
+
+    def combine(self, a: float, x: Floats, b: float, y: Floats) -> None:
+        """x = a x + b y, for vectors as long as a column."""
+        self.on_blocks(lambda cuts: combine(a, x[cuts[0] : cuts[-1]], b, y[cuts[0] : cuts[-1]]))
+
+    def permuted(self, order: Indices) -> "Sparse":
+        """Row and column i of the result are row and column order[i]."""
+        rank = np.empty(self.shape[1], np.uint32)
+        rank[order] = np.arange(len(order))
+        indptr = np.cumulative_sum(np.diff(self.arrays[0])[order], include_initial=True)
+        result = Sparse(
+            indptr, np.empty(int(indptr[-1]), np.uint32), np.empty(int(indptr[-1])), len(order)
+        )
+        result.on_blocks(
+            lambda cuts: permute(*self.arrays, order, rank, cuts[0], cuts[-1], *result.arrays)
+        )
+        return result
+
+
+def galerkin(restriction: Sparse, matrix: Sparse, prolongation: Sparse) -> Sparse:
+    """R A P, a row at a time, so that neither R A nor A P is ever stored."""
+    lengths = np.zeros(restriction.shape[0] + 1, np.int64)
+    share = len(matrix.arrays[2]) / max(restriction.shape[0], 1)
+
+    def rows(part: Indices) -> list[tuple[Indices, Floats]]:
+        fine, coarse = (
+            (np.zeros(n), np.zeros(n, np.uint8), np.empty(n + 1, np.uint32))
+            for n in prolongation.shape
+        )
+        done, room, parts = (
+            part[0],
+            int(share * (part[1] - part[0])) // 2 + prolongation.shape[1],
+            [],
+        )
+        while done < part[1]:
+            indices, data = np.empty(room, np.uint32), np.empty(room)
+            done, count = triple_product(
+                restriction.arrays,
+                matrix.arrays,
+                prolongation.arrays,
+                done,
+                part[1],
+                fine,
+                coarse,
+                lengths[1:],
+                indices,
+                data,
+            )
+            parts.append((indices[:count], data[:count]))
+        return parts
+
+    threads = max(1, min(thread_count(), len(matrix.arrays[2]) // _ENTRIES_PER_THREAD))
+    cuts = np.arange(threads + 1) * restriction.shape[0] // threads
+    parts = [
+        part for own in in_threads(rows, np.column_stack([cuts[:-1], cuts[1:]])) for part in own
+    ]
+    indices, data = map(np.concatenate, zip(*parts, strict=True))
+    return Sparse(np.cumsum(lengths), indices, data, prolongation.shape[1])
+
+
+@kernel
+def multiply(
+    indptr: Indices,
+    indices: Indices,
+    data: Floats,
+    first: int,
+    end: int,
+    x: Floats,
+    sign: float,
+    plus: Floats,
+    out: Floats,
+) -> None:
+    """out = plus + sign * A x in some rows. An empty `plus` is zero."""
+    for row in range(np.uint64(first), np.uint64(end)):
+        total = 0.0
+        for k in range(indptr[row], indptr[row + np.uint64(1)]):
+            total += data[k] * x[indices[k]]
+        out[row] = plus[row] + sign * total if len(plus) else sign * total
+
+
+@kernel
+def block_dots(cuts: Indices, x: Floats, y: Floats, sums: Floats) -> None:
+    for block in range(len(sums)):
+        left, right, total = x[cuts[block] : cuts[block + 1]], y[cuts[block] :], 0.0
+        for i in range(len(left)):
+            total += left[i] * right[i]
+        sums[block] = total
+
+
+@kernel
+def combine(a: float, x: Floats, b: float, y: Floats) -> None:
+    for i in range(len(x)):
+        x[i] = a * x[i] + b * y[i]
+
+
+@kernel
+def permute(
+    indptr: Indices,
+    indices: Indices,
+    data: Floats,
+    order: Indices,
+    rank: Indices,
+    first: int,
+    end: int,
+    new_indptr: Indices,
+    new_indices: Indices,
+    new_data: Floats,
+) -> None:
+    for row in range(first, end):
+        source, target = indptr[order[row]], new_indptr[row]
+        for k in range(new_indptr[row + 1] - target):
+            new_indices[target + k], new_data[target + k] = (
+                rank[indices[source + k]],
+                data[source + k],
+            )
+
+
+@kernel
+def triple_product(
+    restriction: Any,
+    matrix: Any,
+    prolongation: Any,
+    first: int,
+    end: int,
+    fine: Any,
+    coarse: Any,
+    lengths: Indices,
+    indices: Indices,
+    data: Floats,
+) -> tuple[int, int]:
+    """Rows of R A P from `first` on, while there is room. Returns the next row and the count.
+
+    `fine` and `coarse` are sparse accumulators (Gustavson): sums, marks, and the marked columns.
+    """
+    count = 0
+    for row in range(first, end):
+        fine_count = coarse_count = np.uint64(0)
+        for k in range(restriction[0][row], restriction[0][row + 1]):
+            fine_count = add_row(matrix, restriction[1][k], restriction[2][k], fine, fine_count)
+        for column in fine[2][:fine_count]:
+            coarse_count = add_row(prolongation, column, fine[0][column], coarse, coarse_count)
+            fine[0][column], fine[1][column] = 0.0, 0
+        fits = count + np.int64(coarse_count) <= len(data)
+        for column in coarse[2][:coarse_count]:
+            if fits:
+                indices[count], data[count] = column, coarse[0][column]
+                count += 1
+            coarse[0][column], coarse[1][column] = 0.0, 0
+        if not fits:
+            return row, count
+        lengths[row] = coarse_count
+    return end, count
+
+
+@inlined
+def add_row(matrix: Any, row: int, weight: float, accumulator: Any, count: Any) -> Any:
+    (indptr, indices, data), (sums, marks, columns) = matrix, accumulator
+    for k in range(indptr[row], indptr[row + 1]):
+        column = indices[k]
+        sums[column] += weight * data[k]
+        columns[count] = column  # Kept only if new. A branch here would be a guess each time.
+        count += np.uint64(marks[column] ^ 1)
+        marks[column] = 1
+    return count
