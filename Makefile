@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PROJECTS := geofem_core $(sort $(wildcard plugins/*))
+OPTIONAL := plugins/pardiso
+PROJECTS := geofem_core $(filter-out $(OPTIONAL),$(sort $(wildcard plugins/*)))
 
 .PHONY: demo test lint test-install bench figures wheels clean
 
@@ -32,7 +33,7 @@ figures: $(VENV)/installed
 
 wheels: $(VENV)/created
 	rm -rf dist
-	GEOFEM_PIN_VERSIONS=1 $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist . $(PROJECTS:%=./%)
+	GEOFEM_PIN_VERSIONS=1 $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist . $(PROJECTS:%=./%) $(OPTIONAL:%=./%)
 
 clean:
 	rm -rf $(VENV) dist

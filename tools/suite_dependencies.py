@@ -21,6 +21,8 @@ class SuiteDependencies(MetadataHookInterface):
             *sorted(root.glob("plugins/*/pyproject.toml")),
         ]:
             project = tomllib.loads(file.read_text(encoding="utf-8"))["project"]
+            if project["name"] in self.config["optional"]:
+                continue
             pinned = os.environ.get("GEOFEM_PIN_VERSIONS")
             source = f"=={project['version']}" if pinned else f" @ {file.parent.as_uri()}"
             metadata["dependencies"].append(project["name"] + source)

@@ -4,6 +4,7 @@ Run `make wheels` first. The install from git takes the last commit, not the wor
 """
 
 import json
+import platform
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,21 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 WHEELS = ["--find-links", ROOT / "dist"]
 
+# The standard tests do without MKL, so this is where PARDISO is tested.
+PARDISO = """
+rng, solver = np.random.default_rng(0), gf.make_solver("pardiso")
+B, x = rng.normal(size=(40, 40)), rng.normal(size=40)
+indefinite = B + B.T - np.diag(np.diag(B + B.T) - 0.1)
+for A in (B @ B.T, indefinite, B, 1e-20 * B * (1 - np.eye(40))):
+    assert np.allclose(solver.solve(A, A @ x).x, x)
+try:
+    solver.solve(B[:, 1:] @ B[:, 1:].T, x)
+except gf.SolveError:
+    pass
+else:
+    raise AssertionError("a singular system was solved")
+"""
+
 # A use of each distribution that needs nothing but the core. `mesh` is the unit square.
 ALONE = {
     "core": "assert mesh.measure() == 1 and 'numba' not in sys.modules",
@@ -23,6 +39,8 @@ ALONE = {
     "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
     "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
     "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3",
+    "multigrid": "import geofem_multigrid.krylov",
+    "pardiso": PARDISO,
     "plot": "gf.write('mesh.png', mesh)",
     "sat": "assert len(gf.make_detector('sat').pairs(*2 * [mesh.points[mesh.cells]])[0]) == 4",
     "shapely": "assert gf.make_mesh('polygon', wkt='POLYGON ((0 0, 1 0, 0 1, 0 0))').dim == 2",
@@ -79,4 +97,6 @@ if __name__ == "__main__":
         main_job(folder, f"git+{ROOT.as_uri()}")
         print("works from git", flush=True)
         for project in [ROOT / "geofem_core", *sorted(ROOT.glob("plugins/*"))]:
+            if project.name == "pardiso" and platform.machine() != "x86_64":
+                continue
             print("works alone:", alone(folder, project), flush=True)

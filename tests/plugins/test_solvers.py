@@ -83,12 +83,13 @@ def test_amg_uses_rigid_motions_for_elasticity():
 def test_auto_picks_by_size_and_says_so(own_registry):
     assert gf.solve(*system(box(3, 4))).info.method == "direct"
     large = system(box(3, 20))
-    assert "picked amg" in gf.solve(*large).info.notes[0]
-    own_registry.components[:] = [c for c in own_registry.components if c.name != "amg"]
+    for name in ("multigrid", "amg"):
+        assert f"picked {name}" in gf.solve(*large).info.notes[0]
+        own_registry.components[:] = [c for c in own_registry.components if c.name != name]
     assert gf.solve(*large).info.method == "cg"
     assert gf.solve(*system(box(3, 20), wind=1.0)).info.method == "gmres"
 
 
 def test_auto_falls_back_to_direct_and_says_why():
     info = gf.solve(*system(box(4, 6), shift=-180.0)).info
-    assert info.method == "direct" and "failed" in info.notes[0]
+    assert info.method in ("direct", "pardiso") and "failed" in info.notes[0]

@@ -19,6 +19,8 @@ STANDARD = {
     "geofem-gm": "quadrature: gm",
     "geofem-lagrange": "space: lagrange",
     "geofem-meshio": "mesh: file; writer: vtu vtk xdmf",
+    "geofem-multigrid": "solver: multigrid",
+    "geofem-pardiso": "solver: pardiso",
     "geofem-plot": "writer: png svg pdf",
     "geofem-pyamg": "solver: amg",
     "geofem-sat": "detector: sat",

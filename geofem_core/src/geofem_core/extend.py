@@ -15,6 +15,7 @@ from .forms.dual import Jet
 from .forms.integrand import Form, Integrand
 from .forms.integration import Integration
 from .forms.sampling import Coefficient, coefficient_at
+from .interfaces.factors import SINGULAR, solve_by_factors
 from .interfaces.solver import LinearSolve, as_square_matrix, as_vector
 from .interfaces.sparsity_detector import Family, Pattern, as_family
 from .kernels import in_threads, inlined, kernel, private_scratch, subkernel, thread_count
@@ -24,6 +25,7 @@ from .registry import Components, installed
 from .text import decode, read_bytes, read_text, wide_encoding
 
 __all__ = [
+    "SINGULAR",
     "At",
     "BadCellError",
     "Block",
@@ -70,6 +72,7 @@ __all__ = [
     "read_text",
     "require_memory",
     "rigid_motions",
+    "solve_by_factors",
     "subkernel",
     "support_region",
     "thread_count",

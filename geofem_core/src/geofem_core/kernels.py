@@ -1,4 +1,4 @@
-"""How plugins compile and thread their numba kernels. The core itself never calls this.
+"""How plugins compile and thread their numba kernels. The core itself compiles none.
 
 A kernel is serial and releases the interpreter lock; `in_threads` runs it on disjoint parts of the
 work. That compiles several times faster than numba's own parallel loops, needs no OpenMP, survives
@@ -10,6 +10,8 @@ would leave stale code in use. Here a change to any module in the kernel's folde
 
 import contextvars
 import functools
+import os
+import sys
 import zlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -68,13 +70,13 @@ def private_scratch(shape: int | tuple[int, ...]) -> Floats:
 
 
 def thread_count() -> int:
-    """The number of threads to use: NUMBA_NUM_THREADS, or what numba.set_num_threads set."""
-    import numba
-    from numba.np.ufunc import parallel
-
-    # Asking numba would start its own thread pool, which only set_num_threads has a use for.
-    started = getattr(parallel, "_is_initialized", True)
-    return int(numba.get_num_threads() if started else vars(numba.config)["NUMBA_NUM_THREADS"])
+    """The number of threads to use: all cores, NUMBA_NUM_THREADS, or numba.set_num_threads."""
+    # Asking numba would import it and start its own pool, which only set_num_threads has a use for.
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+        return int(sys.modules["numba"].get_num_threads())
+    if (setting := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
+        return max(int(setting), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:

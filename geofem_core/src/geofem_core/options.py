@@ -29,6 +29,14 @@ class Option:
             kind in (member, typing.get_origin(member)) for member in _members(self.annotation)
         )
 
+    def takes_list_of(self, kind: Any) -> bool:
+        entries = (
+            typing.get_args(m)[:1]
+            for m in _members(self.annotation)
+            if typing.get_origin(m) in _LISTS
+        )
+        return any(entry and kind in _members(entry[0]) for entry in entries)
+
 
 def options_of(factory: Callable[..., Any], skip: int = 0) -> dict[str, Option]:
     """The named arguments after the first `skip`. The key "**" means that any name is taken."""
@@ -92,7 +100,7 @@ def fits(value: Any, annotation: Any) -> bool:
         return isinstance(value, Mapping)
     if origin is collections.abc.Callable:
         return callable(value)
-    if inspect.isabstract(origin):
+    if inspect.isabstract(origin) or getattr(origin, "__module__", "").startswith("geofem_core"):
         return isinstance(value, origin)
     return True
 

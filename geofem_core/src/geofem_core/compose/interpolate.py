@@ -27,11 +27,14 @@ class Sites:
     """The points where some nodes read a function, and how they weigh what they read.
 
     `weights` takes values, flat in the order (point, component), to the nodes' unknowns. None
-    means that each unknown is one of the values.
+    means that each unknown is one of the values. The points are `distinct[:, which]` in
+    reference coordinates.
     """
 
     placed: Placement
     weights: csr_array | None
+    distinct: Floats
+    which: Indices
 
     def points(self) -> Floats:
         mesh, local = self.placed.mesh, self.placed.corners[0]
@@ -66,17 +69,23 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
         cells, local = np.divmod(place, len(space.attachments))
     points, weights = space.functionals()
     if weights is None:
-        return Sites(Placement(space.mesh, cells, points.take(local, axis=1)[None]), None)
+        return Sites(
+            Placement(space.mesh, cells, points.take(local, axis=1)[None]), None, points, local
+        )
     node, point = np.nonzero(np.abs(weights).sum(axis=1)[local])
     placed = Placement(space.mesh, cells[node], points[None][:, :, point])
     shares = weights[local[node], :, point]
-    vertices = placed.parent_vertices()
-    if (matrices := space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))) is not None:
+    if (matrices := space.value_maps(placed.cells)) is not None:
         shares = np.einsum("sr,src->sc", shares, np.linalg.pinv(matrices.transpose(2, 0, 1)))
     copy = np.arange(space.copies)[:, None]
     rows, data = np.broadcast_arrays(node[:, None, None] * space.copies + copy, shares[:, None])
     shape = (len(cells) * space.copies, data.size)
-    return Sites(placed, csr_array((data.ravel(), (rows.ravel(), np.arange(data.size))), shape))
+    return Sites(
+        placed,
+        csr_array((data.ravel(), (rows.ravel(), np.arange(data.size))), shape),
+        points,
+        point,
+    )
 
 
 def interpolate(
@@ -115,7 +124,9 @@ def interpolation_operator(
     where = sites(target)
     if _on_mesh(source, where.placed):
         assert isinstance(source, MeshSpace)
-        matrix = in_cells(source, where.placed)
+        matrix = in_cells(
+            source, where.placed, source.tabulate(where.distinct)[:, 0].take(where.which, axis=2)
+        )
     else:
         points = as_points(where.points(), ambient_dim(source))
         matrix, outside = evaluation_matrix(source, points, detector, extrapolate)

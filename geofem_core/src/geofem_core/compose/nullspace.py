@@ -126,7 +126,12 @@ class NullTest:
         """The connected part of the matrix's graph that each row is in."""
         from scipy.sparse.csgraph import connected_components
 
-        return np.asarray(connected_components(self.matrix, directed=False)[1])
+        count, parts = connected_components(
+            self.matrix, connection="strong"
+        )  # It needs no transpose.
+        return np.asarray(
+            parts if count == 1 else connected_components(self.matrix, directed=False)[1]
+        )
 
     @property
     def part_count(self) -> int:

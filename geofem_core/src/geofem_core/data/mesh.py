@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Indices, as_floats, as_indices
 from ..errors import InputError, format_point, unknown
+from ..kernels import in_threads, thread_count
 from . import geometry, topology
 
 GroupNames = str | int | Iterable[str | int]
@@ -153,16 +154,23 @@ class Mesh:
         return rows, self.cells if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[self.cells]
 
     def _checked_measures(self) -> Floats:
-        measures = np.empty(len(self.cells))
-        for start in range(0, len(self.cells), _BLOCK):
-            vertices = geometry.vertices_of(self.points, self.cells[start : start + _BLOCK])
-            heights = geometry.heights(vertices)
-            flat = heights.min(axis=0) <= 4e-15 * np.abs(vertices).max(axis=(0, 1))
-            if flat.any():
-                cell = int(flat.argmax())
-                corners = ", ".join(format_point(vertex) for vertex in vertices[:, :, cell])
-                raise BadCellError(start + cell, f"is degenerate: its vertices are {corners}")
-            measures[start : start + _BLOCK] = heights.prod(axis=0)
+        measures, starts = np.empty(len(self.cells)), range(0, len(self.cells), _BLOCK)
+        reach = 4e-15 * max(self.points.max(), -self.points.min())
+
+        def measure(own: range) -> None:
+            for start in own:
+                vertices = geometry.vertices_of(self.points, self.cells[start : start + _BLOCK])
+                heights = geometry.heights(vertices)
+                measures[start : start + _BLOCK] = heights.prod(axis=0)
+                if heights.min() <= reach:  # Then judge each cell by its own coordinates.
+                    flat = heights.min(axis=0) <= 4e-15 * np.abs(vertices).max(axis=(0, 1))
+                    measures[start : start + _BLOCK][flat] = 0
+
+        threads = min(thread_count(), len(starts))
+        in_threads(measure, (starts[thread::threads] for thread in range(threads)))
+        for cell in np.flatnonzero(measures == 0)[:1]:
+            corners = ", ".join(map(format_point, self.points[self.cells[cell]]))
+            raise BadCellError(int(cell), f"is degenerate: its vertices are {corners}")
         return np.asarray(measures / np.prod(np.arange(1.0, self.dim + 1)))
 
     def _refuse_repeated_cells(self) -> None:

@@ -41,7 +41,9 @@ def cell_faces(cells: Indices, face_dim: int) -> Indices:
 
 def lone_facets(cells: Indices) -> Indices:
     """The facets that belong to one cell only."""
-    rows = cell_faces(cells, cells.shape[1] - 2)
+    leads = _leads_a_lone_facet(cells)
+    rows = cell_faces(cells[leads[cells[:, 0]] | leads[cells[:, 1]]], cells.shape[1] - 2)
+    rows = rows[leads[rows[:, 0]]]
     keys = row_keys(rows)
     order = np.argsort(keys)
     differs = np.ones(len(keys) + 1, bool)
@@ -71,6 +73,26 @@ def faces_among(cells: Indices, wanted: Indices) -> tuple[Indices, Indices, Indi
     hits = np.flatnonzero(position >= 0)
     cell, local = np.divmod(hits, len(faces(cells.shape[1] - 1, face_dim)))
     return near[cell], local, position[hits]
+
+
+def _leads_a_lone_facet(cells: Indices) -> Indices:
+    """A mask of the vertices that are the first of a facet with an odd number of cells.
+
+    Each facet's 64-bit hash is put on its first vertex by exclusive or, so pairs cancel. That
+    spares sorting the facets inside, and the chance that a lone one cancels too is about 2**-60.
+    """
+    rng = np.random.default_rng(0)
+    labels = rng.integers(0, 2**64, int(cells.max()) + 1, dtype=np.uint64)
+    sums = np.zeros(len(labels), np.uint64)
+    for start in range(0, len(cells), 1 << 14):
+        vertices = np.ascontiguousarray(cells[start : start + (1 << 14)].T, np.intp)
+        own = labels.take(vertices)
+        hashes = own.sum(axis=0) - own  # Row i is the facet without vertex i.
+        hashes ^= hashes >> np.uint64(32)
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        np.bitwise_xor.at(sums, vertices[1], hashes[0])
+        np.bitwise_xor.at(sums, vertices[0], np.bitwise_xor.reduce(hashes[1:], axis=0))
+    return sums != 0
 
 
 def _ranks(keys: Indices) -> tuple[Indices, Indices]:

@@ -28,11 +28,11 @@ def evaluation_matrix(
     return in_cells(space, placed), placed.cells < 0
 
 
-def in_cells(space: MeshSpace, placed: Placement) -> csr_array:
-    """The evaluation matrix for points that are already placed."""
-    values = space.tabulate(placed.corners[0])[:, 0] * (placed.cells >= 0)
-    vertices = placed.parent_vertices()
-    if (matrices := space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))) is not None:
+def in_cells(space: MeshSpace, placed: Placement, values: Floats | None = None) -> csr_array:
+    """The evaluation matrix for placed points, from the reference `values` if those are known."""
+    if values is None:
+        values = space.tabulate(placed.corners[0])[:, 0] * (placed.cells >= 0)
+    if (matrices := space.value_maps(placed.cells)) is not None:
         values = np.einsum("crp,rbp->cbp", matrices, values)
     copies = np.arange(space.copies, dtype=np.int32)[:, None, None]
     columns, data = np.broadcast_arrays(

@@ -98,15 +98,11 @@ class Function:
             )
         else:
             jets = np.einsum("rabqm,cbm->craqm", table, local)
-        mapped = type(space).value_map is not MeshSpace.value_map
-        if gradient or mapped:
+        if gradient:
             vertices = geometry.vertices_of(space.mesh.points, space.mesh.cells.take(cells, axis=0))
-            if gradient:
-                jets = np.einsum("craqm,anm->crnqm", jets, geometry.barycentric_gradients(vertices))
-            if (
-                matrices := space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
-            ) is not None:
-                jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
+            jets = np.einsum("craqm,anm->crnqm", jets, geometry.barycentric_gradients(vertices))
+        if (matrices := space.value_maps(cells)) is not None:
+            jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
         jets = jets.reshape(-1, *jets.shape[2:])
         return np.asarray(jets if gradient else jets[:, 0])
 

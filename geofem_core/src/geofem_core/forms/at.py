@@ -128,10 +128,9 @@ class Source:
         return Expression.of(entries, space.shape)
 
     def _value_map(self, space: ElementSpace) -> Floats | None:
-        if not isinstance(space, MeshSpace) or type(space).value_map is MeshSpace.value_map:
+        if not isinstance(space, MeshSpace):
             return None
-        vertices = self._placement(space).parent_vertices()
-        matrices = space.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
+        matrices = space.value_maps(self._placement(space).cells)
         return None if matrices is None else self.over_points(matrices[:, :, None], 0)
 
     def _function(self, function: Function) -> Expression:

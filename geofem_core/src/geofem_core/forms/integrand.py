@@ -36,6 +36,7 @@ class Integrand:
         functions: The Functions that the form uses, by name. Blocks must be placed in their meshes.
         constant: The coefficients, if they are the same everywhere.
         arrays: How many of the coefficients vary, which tells how much memory a point takes.
+        coupled_components: How many pairs of a test and a trial component the form couples.
         shape: The shape of the form's value.
     """
 
@@ -58,6 +59,8 @@ class Integrand:
         self._accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
         values = (c for entry in result.entries.flat for c in entry.terms.values())
         self.arrays = len({id(c) for c in values if not isinstance(c, float)})
+        keys = (key for entry in result.entries.flat for key in entry.terms)
+        self.coupled_components = len({(v.component, u.component) for v, u in keys if v and u})
         self.constant: Terms | None = None
         if spaces and all(isinstance(c, float) for c in self._terms(result).values()):
             self.constant = self._finite(self._terms(result), source)

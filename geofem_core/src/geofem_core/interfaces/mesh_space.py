@@ -81,6 +81,13 @@ class MeshSpace(ElementSpace):
         """
         return None
 
+    def value_maps(self, cells: Indices) -> Floats | None:
+        """`value_map` on some cells."""
+        if type(self).value_map is MeshSpace.value_map:
+            return None
+        vertices = geometry.vertices_of(self.mesh.points, self.mesh.cells.take(cells, axis=0))
+        return self.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
+
     @cached_property
     def reference_components(self) -> int:
         """The r of `tabulate`."""
@@ -177,8 +184,7 @@ class _GluedFunction:
             values = np.einsum(
                 "rkp,knp,n->rp", jets[:, 1:], self._inverses[:, :, cell], directions[0]
             )
-        edges = self.support[cell, 1:] - self.support[cell, :1]
-        if (matrices := self.space.value_map(edges.T)) is not None:
+        if (matrices := self.space.value_maps(self.cells[cell])) is not None:
             values = np.einsum("crp,rp->cp", matrices, values)
         result = np.zeros(
             (len(points), self.space.copies, math.prod(self.space.shape) // self.space.copies)

@@ -62,13 +62,23 @@ class Builder:
             raise InputError(f"{text} is a Windows path, and this is not Windows")
         return self.folder / Path(text.replace("\\", "/")).expanduser()
 
+    def _with_paths(self, value: Any) -> Any:
+        """A path, or a table with one, as an input that is found beside the problem file."""
+        if isinstance(value, dict) and "path" in value:
+            return {**value, "path": self._with_paths(value["path"])}
+        if isinstance(value, str):
+            self.inputs.append(self.path(value))
+            return self.inputs[-1]
+        return value
+
     def _converted(self, value: Any, option: Option | None) -> Any:
         """The option's annotation says whether text is a path, a function of x, or a number."""
+        if option is not None and option.takes_list_of(Path) and isinstance(value, list):
+            return [self._with_paths(item) for item in value]
         if option is None or not _has_text(value):
             return value
         if option.takes(Path) and isinstance(value, str):
-            self.inputs.append(self.path(value))
-            return self.inputs[-1]
+            return self._with_paths(value)
         if fits(value, option.annotation) and (
             isinstance(value, str) or not option.takes(collections.abc.Callable)
         ):

@@ -55,7 +55,7 @@ class Accumulator:
                 self._side(self.trial, block, trial_slots, at_once) if self.trial else _one(test)
             )
         flux = _scratch(functions, len(test_slots), at_once)
-        scratch = Scratch(_scratch(*self._local_shape), flux, np.empty(functions, np.int64))
+        scratch = Scratch(_scratch(*self._local_shape), flux)
         stray = add_pieces(
             block.shape[1], test, trial, same, _terms(by_copies, block), self.target, scratch
         )

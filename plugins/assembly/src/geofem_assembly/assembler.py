@@ -51,7 +51,8 @@ def assemble_matrix(
     indptr, indices = with_copies(pattern, trial.copies, test.copies, integration.stages.reused)
     matrix = csr_array((data, indices, indptr), shape=(test.size, trial.size))
     matrix.has_canonical_format = True
-    if trial.mesh is not test.mesh:  # Cells that merely touch are in the pattern too.
+    # The pattern also holds cells that merely touch, and components that the form never couples.
+    if trial.mesh is not test.mesh or integrand.coupled_components < trial.copies * test.copies:
         matrix.eliminate_zeros()
     return matrix
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, kernel, subkernel
+from geofem_core.extend import Floats, Indices, inlined, kernel, subkernel
 
 from .instructions import WIDTH, count_below, prefetch
 from .packs import LANES, pack, pack_at, packs
@@ -62,7 +62,6 @@ class Target(NamedTuple):
 class Scratch(NamedTuple):
     local: Floats  # (test copies, trial copies, test b, trial b, L): the element matrices.
     flux: Floats  # (trial b, test slots, points at once, L)
-    places: Indices  # (trial b,)
 
 
 @kernel
@@ -74,11 +73,12 @@ def add_pieces(
     `same` says that both sides are one, scratch included.
     """
     sides, at_once = (test, trial), test.jets.shape[2]
+    copies = scratch.local.shape[0] * scratch.local.shape[1]
     for start in range(0, count, LANES):
         for side in range(2 - same):
             enter_cells(sides[side], start)
             invert(packs(sides[side].gradients), packs(sides[side].shares))
-        prefetch_rows(test.nodes, target, scratch.local.shape[0] * scratch.local.shape[1])
+        prefetch_rows(test.nodes, target, copies)
         for first_point in range(0, len(terms.weights), at_once):
             for side in range(2 - same):
                 push_forward(sides[side], first_point, start)
@@ -89,14 +89,11 @@ def add_pieces(
                 )
                 local = packs(scratch.local)[block[0], block[1]]
                 multiply(packs(test.jets), flux, block[2], block[3], first_point > 0, local)
-        stray = scatter(
-            scratch.local,
-            test.nodes,
-            trial.nodes,
-            min(LANES, count - start),
-            target,
-            scratch.places,
-        )
+        lanes = min(LANES, count - start)
+        if copies == 1:
+            stray = scatter(scratch.local, test.nodes, trial.nodes, lanes, target)
+        else:
+            stray = scatter_copies(scratch.local, test.nodes, trial.nodes, lanes, target)
         if stray >= 0:
             return stray
     return -1
@@ -235,32 +232,54 @@ def prefetch_rows(rows: Indices, target: Target, copies: int) -> None:
 
 
 @subkernel
-def scatter(
-    local: Floats, rows: Indices, columns: Indices, count: int, target: Target, places: Indices
-) -> int:
-    """Add the element matrices to the rows that this thread owns."""
-    row_copies, column_copies = local.shape[:2]
-    copies, indices, data = row_copies * column_copies, target.indices, target.data
+def scatter(local: Floats, rows: Indices, columns: Indices, count: int, target: Target) -> int:
+    """Add the element matrices to the rows that this thread owns, for spaces without copies."""
+    indptr, indices, data, missing = target.indptr, target.indices, target.data, np.uint32(0)
     for t in range(count):
         for i in range(rows.shape[1]):
             row = rows[t, i]
-            if target.owner[row] != target.thread:
-                continue
-            first, end = target.indptr[row], target.indptr[row + 1]
-            for j in range(len(places)):
-                places[j] = first + count_below(indices, first, end - first, columns[t, j])
-            for part in range(first + WIDTH, end, WIDTH):
-                for j in range(len(places)):
-                    places[j] += count_below(indices, part, end - part, columns[t, j])
-            for j in range(len(places)):
-                place = np.uint64(places[j])
-                if places[j] == end or indices[place] != columns[t, j]:
+            if target.owner[row] == target.thread:
+                first, end, values = indptr[row], indptr[row + 1], local[0, 0, i]
+                if first == end:
                     return np.int64(row)  # type: ignore[return-value]
-                if copies == 1:
-                    data[place] += local[0, 0, i, j, t]
-                    continue
-                for c in range(row_copies):
-                    at = (first * (row_copies - 1) + c * (end - first) + places[j]) * column_copies
-                    for d in range(column_copies):
-                        data[np.uint64(at + d)] += local[c, d, i, j, t]
+                for j in range(columns.shape[1]):
+                    place = find(indices, first, end, columns[t, j])
+                    missing |= indices[place] ^ columns[t, j]
+                    data[place] += values[j, t]
+                if missing:
+                    return np.int64(row)  # type: ignore[return-value]
     return -1
+
+
+@subkernel
+def scatter_copies(
+    local: Floats, rows: Indices, columns: Indices, count: int, target: Target
+) -> int:
+    """The same where each entry of the pattern stands for a block of copies."""
+    (row_copies, column_copies), data = local.shape[:2], target.data
+    for t in range(count):
+        for i in range(rows.shape[1]):
+            row = rows[t, i]
+            if target.owner[row] == target.thread:
+                first, end = target.indptr[row], target.indptr[row + 1]
+                for j in range(columns.shape[1]):
+                    place = find(target.indices, first, end, columns[t, j])
+                    if first == end or target.indices[place] != columns[t, j]:
+                        return np.int64(row)  # type: ignore[return-value]
+                    for c in range(row_copies):
+                        at = (
+                            first * (row_copies - 1) + c * (end - first) + np.int64(place)
+                        ) * column_copies
+                        for d in range(column_copies):
+                            data[np.uint64(at + d)] += local[c, d, i, j, t]
+    return -1
+
+
+@inlined
+def find(indices: Indices, first: int, end: int, column: int) -> Any:
+    """Where `column` is in the ascending indices[first:end]; if it is absent, some place there."""
+    place = first + count_below(indices, first, end - 1 - first, column)
+    while first + WIDTH < end - 1:
+        first += WIDTH
+        place += count_below(indices, first, end - 1 - first, column)
+    return np.uint64(place)

@@ -69,13 +69,13 @@ def _clipped(placed: Placement, which: Indices, clippers: Clippers, cells: Indic
     )
     depth = (dim + 1) * (k + 1) ** 2 + 2
     work = Workspace(
-        ((0,) * (k + 1), (0,) * (dim + 1), (0,) * axes),
-        *(
-            private_scratch(shape)
-            for shape in (axes, (k + 1, axes), dim + 1, (depth, k + 1, dim + k + 1))
-        ),
-        private_scratch(depth).view(np.int64),
-        private_scratch(depth),
+        sizes=((0,) * (k + 1), (0,) * (dim + 1), (0,) * axes),
+        base=private_scratch(axes),
+        vertices=private_scratch((k + 1, axes)),
+        tolerances=private_scratch(dim + 1),
+        stack=private_scratch((depth, k + 1, dim + k + 1)),
+        facets=private_scratch(depth).view(np.int64),
+        shares=private_scratch(depth),
     )
     parts: list[list[Indices]] = []
     done, room = 0, min(math.factorial(k + 1), 100) * len(which) * 2 // 3 + 64

@@ -15,7 +15,7 @@ from .views import frozen
 def table_product(table: Floats, data: Floats) -> Floats:
     """table (r, k) @ data (b, k, m)."""
     count, inner, columns = data.shape
-    padded = np.require(whole_packs(data), np.float64, "CW").reshape(count, inner, -1, LANES)
+    padded = np.require(whole_packs(data), np.float64, ["C", "W"]).reshape(count, inner, -1, LANES)
     result = np.empty((count, len(table), *padded.shape[2:]))
     multiply_packs(frozen(table, np.float64), padded, result)
     return result.reshape(count, len(table), -1)[:, :, :columns]

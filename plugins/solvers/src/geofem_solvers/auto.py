@@ -1,60 +1,80 @@
-"""Choosing a linear solver by size, symmetry and sign."""
+"""Choosing a linear solver by size, symmetry and sign, and moving on if it does not converge."""
+
+from typing import Any
 
 from geofem_core import LinearSystem, MeshSpace, Solution, SolveError, Solver, make_solver
 from geofem_core.extend import Floats, LinearSolve, installed
 
-from .direct import Direct
+# The unknowns up to which factors are the fastest, by dimension. Their fill grows faster with each.
+_FEW = {1: float("inf"), 2: 20_000, 3: 6_000}
+_FEW_ABOVE_3D = 2_000
+_AFFORDABLE = {2: 400_000, 3: 30_000}  # Up to these, factors are the safest second choice.
 
-# The unknowns up to which LU factors are the fastest, by dimension. Fill grows faster with each.
-_MOST_FOR_FACTORS = {1: float("inf"), 2: 60_000, 3: 6_000}
-_MOST_FOR_FACTORS_ABOVE_3D = 2_000
+Choice = tuple[str, dict[str, Any]]
 
 
 class Auto(Solver):
-    """Picks a solver by size and symmetry, falls back to "direct", and says what it did."""
+    """Picks a solver by size and symmetry, moves on to another if that fails, and says so."""
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
 
     def prepare(self, system: LinearSystem) -> LinearSolve:
-        name, reason = _choice(system)
+        choices, reason = _choices(system)
         solve: LinearSolve | None = None
 
+        def prepared() -> LinearSolve:
+            name, options = choices[0]
+            return make_solver(name, rtol=self.rtol, **options).checked(system)
+
         def solve_and_tell(rhs: Floats) -> Solution:
-            nonlocal name, reason, solve
-            try:
-                solve = solve or make_solver(name, rtol=self.rtol).checked(system)
-                solution = solve(rhs)
-            except SolveError as error:
-                if name == "direct":
-                    raise
-                name, reason, solve = (
-                    "direct",
-                    f"{name} failed ({error})",
-                    Direct(self.rtol).checked(system),
-                )
-                solution = solve(rhs)
-            solution.method = name
-            solution.notes.append(f"auto picked {name}, as {reason}")
+            nonlocal reason, solve
+            while True:
+                try:
+                    solve = solve or prepared()
+                    solution = solve(rhs)
+                    break
+                except SolveError as error:
+                    if len(choices) == 1:
+                        raise
+                    reason, solve = f"{choices.pop(0)[0]} failed ({error})", None
+            solution.method = choices[0][0]
+            solution.notes.append(f"auto picked {solution.method}, as {reason}")
             return solution
 
-        if name == "direct":  # Now, so that a singular matrix is noticed even if b is zero.
-            solve = Direct(self.rtol).checked(system)
+        if len(choices) == 1:  # Now, so that a singular matrix is noticed even if b is zero.
+            solve = prepared()
         return solve_and_tell
 
 
-def _choice(system: LinearSystem) -> tuple[str, str]:
-    size = system.matrix.shape[0]
-    dims = [field.space.mesh.dim for field in system.fields if isinstance(field.space, MeshSpace)]
-    dim = max(dims, default=2)
-    if size <= _MOST_FOR_FACTORS.get(dim, _MOST_FOR_FACTORS_ABOVE_3D):
-        return "direct", f"{size:,} unknowns are few" + (f" in {dim}D" if dims else "")
+def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
+    """The solvers to try in turn, and why the first comes first."""
+    size, spaces = system.matrix.shape[0], [field.space for field in system.fields]
+    dims = [space.mesh.dim for space in spaces if isinstance(space, MeshSpace)]
+    few = _FEW.get(max(dims, default=2), _FEW_ABOVE_3D)
+    if size <= few:
+        return [("direct", {})], f"{size:,} unknowns are few" + (
+            f" in {max(dims)}D" if dims else ""
+        )
+    factors: list[Choice] = [("direct", {})]
+    if installed("solver", "pardiso"):
+        factors.insert(0, ("pardiso", {}))
+    geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
+
     if not (system.matrix.diagonal() > 0).all():
-        return "direct", "the matrix is not positive definite"
+        if geometric and system.symmetric and len(spaces) > 1:
+            return [
+                ("multigrid", {"max_iterations": 400}),
+                *factors,
+            ], "this is a large, symmetric saddle point problem"
+        return factors, "the matrix is not positive definite"
+    choices: list[Choice] = []
+    if geometric:  # Where it suits, it needs a third of this.
+        simple = all(space.degree <= 2 and not space.shape for space in spaces)
+        choices.append(("multigrid", {"max_iterations": 40 if simple else 120}))
+    if not (geometric and size <= _AFFORDABLE.get(max(dims), 0)):
+        choices.append(
+            ("amg" if installed("solver", "amg") else "cg" if system.symmetric else "gmres", {})
+        )
     kind = "symmetric" if system.symmetric else "not symmetric"
-    if installed("solver", "amg"):
-        return "amg", f"the matrix is large, {kind}, and has a positive diagonal"
-    return (
-        "cg" if system.symmetric else "gmres",
-        f"the matrix is large and {kind}, and amg is not installed",
-    )
+    return [*choices, *factors], f"the matrix is large, {kind}, and has a positive diagonal"

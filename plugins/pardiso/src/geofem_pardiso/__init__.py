@@ -1,0 +1,54 @@
+"""The threaded direct solver of Intel's MKL, through pypardiso. It needs an x86 processor."""
+
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array, csr_matrix, triu
+
+from geofem_core import LinearSystem, SolveError, Solver, hookimpl
+from geofem_core.extend import Components, Floats, LinearSolve, solve_by_factors
+
+_POSITIVE_DEFINITE, _GENERAL = 2, 11  # PARDISO's matrix types.
+
+
+class Pardiso(Solver):
+    """MKL's PARDISO: Cholesky or LU factors on all cores, kept for further right-hand sides."""
+
+    def __init__(self, rtol: float = 1e-8) -> None:
+        self.rtol = rtol
+
+    def prepare(self, system: LinearSystem) -> LinearSolve:
+        return solve_by_factors(system.matrix, _factors, "pardiso")
+
+
+def _factors(matrix: csr_array) -> Callable[[Floats], Floats]:
+    from pypardiso.pardiso_wrapper import PyPardisoError
+
+    try:
+        if (matrix.diagonal() > 0).all() and LinearSystem(matrix).symmetric:
+            try:
+                return _factored(triu(matrix), _POSITIVE_DEFINITE)
+            except PyPardisoError:  # It is indefinite after all.
+                pass
+        return _factored(matrix, _GENERAL)
+    except PyPardisoError as error:
+        raise SolveError(f"PARDISO failed: {error}") from None
+
+
+def _factored(matrix: csr_array, kind: int) -> Callable[[Floats], Floats]:
+    from pypardiso import PyPardisoSolver
+
+    stored, solver = csr_matrix(matrix), PyPardisoSolver(mtype=kind)
+
+    def solve(rhs: Floats) -> Floats:
+        return np.asarray(solver.solve(stored, rhs))
+
+    weakref.finalize(solve, solver.free_memory, True)  # MKL's memory is not Python's to collect.
+    solver.factorize(stored)
+    return solve
+
+
+@hookimpl
+def geofem_components() -> Components:
+    return {"solver": {"pardiso": Pardiso}}
