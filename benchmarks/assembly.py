@@ -4,6 +4,9 @@ Each peer gets the fastest of its settings. For NGSolve that is mostly symmetric
 fills only half of the matrix, and its built-in Laplace integrator. The libraries use different
 bases, so their matrices are compared by the energy of one function: random at the vertices, and for
 degree 2 with a quadratic added.
+
+scikit-fem's Basis counts as its built space, although it holds the gradients on every cell, which
+the other two work out during assembly. A further column gives the ratio with that time included.
 """
 
 from typing import Any
@@ -105,14 +108,17 @@ def with_ngsolve(name: str, arrays: meshes.Arrays, degree: int) -> tuple[float, 
         return min(seconds, *trials), ng.InnerProduct(product, w.vec)
 
 
-def with_skfem(arrays: meshes.Arrays, degree: int) -> tuple[float, float]:
+def with_skfem(arrays: meshes.Arrays, degree: int) -> tuple[float, float, float]:
     import skfem
     from skfem.helpers import dot
 
     mesh, dim = skfem_mesh(arrays), arrays[0].shape[1]
     centroid = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / 2 if dim == 2 else 1 / 6]))
-    basis = skfem.Basis(
-        mesh, skfem_element(dim, degree), intorder=2, quadrature=centroid if degree == 1 else None
+    rule = centroid if degree == 1 else None
+    preparing, basis = fastest(
+        lambda: skfem.Basis(mesh, skfem_element(dim, degree), intorder=2, quadrature=rule),
+        repeats=1,
+        least=1,
     )
     forms = [
         skfem.BilinearForm(lambda u, v, w: dot(u.grad, v.grad), nthreads=n) for n in (0, THREADS)
@@ -127,7 +133,7 @@ def with_skfem(arrays: meshes.Arrays, degree: int) -> tuple[float, float]:
             np.concatenate([u, u[mesh.facets if dim == 2 else mesh.edges].mean(axis=0)])
             + basis.doflocs[0] * basis.doflocs[1]
         )
-    return seconds, u @ (A @ u)
+    return seconds, u @ (A @ u), preparing
 
 
 def laplacian() -> None:
@@ -141,6 +147,7 @@ def laplacian() -> None:
             "ratio",
             "scikit-fem s",
             "ratio",
+            "with Basis",
             "memory / matrix",
         ],
     )
@@ -153,7 +160,7 @@ def laplacian() -> None:
                 apart(with_ngsolve, "laplace", arrays, degree),
                 apart(with_skfem, arrays, degree),
             )
-            for _, theirs in peers:
+            for _, theirs, *_ in peers:
                 check_agreement(energy, theirs)
             ratios.append((peers[0][0] / ours, peers[1][0] / ours, memory))
             row(
@@ -164,6 +171,7 @@ def laplacian() -> None:
                 ratios[-1][0],
                 peers[1][0],
                 ratios[-1][1],
+                (peers[1][0] + peers[1][2]) / ours,
                 memory,
             )
     ngsolve, skfem, memories = zip(*ratios, strict=True)

@@ -16,15 +16,20 @@ BENCHMARKS = {
     "quadrature": "quadrature",
     "overlaps": "geometry",
     "location": "geometry",
+    "time_to_solution": "solving",
+    "choice_of_solver": "solving",
+    "ten_million": "solving",
+    "iterations": "solving",
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    names = [word for word in sys.argv[1:] if word != "--all"]
+    if unknown := set(names) - BENCHMARKS.keys():
         raise SystemExit(f"no benchmark {', '.join(unknown)}; there are: {', '.join(BENCHMARKS)}")
     for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[variable] = str(THREADS)
     os.environ["GEOFEM_QUIET"] = "1"
     packages = ("numpy", "numba", "ngsolve", "scikit-fem", "medcoupling", "shapely")
     print(f"{THREADS} threads;", ", ".join(f"{name} {version(name)}" for name in packages))
-    for name in sys.argv[1:] or BENCHMARKS:
+    for name in names or BENCHMARKS:
         getattr(importlib.import_module(BENCHMARKS[name]), name)()
