@@ -1,10 +1,14 @@
+import contextlib
 import errno
+import json
 import re
 import time
 
+import hypothesis
 import meshio
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 from samples import ROOT, assert_same, box, jumbled, lagrange, moved, random_function, scattered
 
 import geofem_core as gf
@@ -120,8 +124,12 @@ def test_the_quadratures_degree_can_be_forced(geofem, heat):
         ("mesh.cels=3", 'mesh: no key "cels"; did you mean "cells"'),
         ("mesh.cells=0", "mesh: cells must be at least 1"),
         ("mesh.cells=2.5", "mesh: cells must be a whole number"),
-        ("fields.u.degree=500", "fields.u: degree must be 0 to"),
+        ("fields.u.degree=500", "fields.u: an element of degree 500 in 2D would need about"),
+        ("fields.u.degree=25", "fields.u: degree must be 0 to 20"),
+        ("quadrature.degree=9000", "would need about"),
         ("fields.u.test=h", 'fields.u: the name "h" already'),
+        ("parameters.H=1", 'no parameter "H"; did you mean "h"'),
+        ("parameters.h=trace(identity()*identity())", "write @ or inner"),
         ("parameters.x=1", "parameters.x: this name belongs to the coordinates"),
         ("parameters.unused=nonsense", 'parameters.unused: .*no name "nonsense"'),
         ("parameters.unused=unused + 1", "circle"),
@@ -310,3 +318,33 @@ def test_transfer_moves_point_and_cell_data_and_keeps_integrals(geofem, tmp_path
     assert "outside" in geofem("transfer", source, target, "-o", out).err
     assert "integral after" in geofem("transfer", source, target, "-o", out, "--fill", 0).out
     assert "overwrite the input" in geofem("transfer", source, target, "-o", source).err
+
+
+def test_a_second_run_replaces_the_first_ones_output(geofem, heat):
+    for cells in (2, 3):
+        assert (
+            geofem(
+                "run", heat, *settings("output.files=['heat.xdmf']", f"mesh.cells={cells}")
+            ).status
+            == 0
+        )
+    assert len(meshio.read(heat.with_suffix(".xdmf")).points) == 49
+
+
+KEYS = """mesh mesh.use mesh.lower mesh.cells meshes meshes.a parameters parameters.h fields
+fields.u fields.u.shape fields.u.test fields.u.mesh terms terms.0 terms.0.form terms.0.on
+terms.0.at terms.0.over terms.0.use dirichlet dirichlet.0.on dirichlet.0.value
+dirichlet.0.component dirichlet.0.field exact exact.u initial initial.u jacobian report
+report.total report.total.integral report.slope.at solver solver.rtol solver.use quadrature
+quadrature.degree detector detector.use output output.files"""
+VALUES = """0 -1 2 0.5 nan inf true '' 'x' 'u' 'xmin' [] [0] [[]] [1,2] [[1,2],3] ['a'] [true] {}
+{a=1} [{}] 2020-01-01 1e308"""
+
+
+@hypothesis.settings(max_examples=500)
+@hypothesis.given(st.sampled_from(KEYS.split()), st.sampled_from(VALUES.split()))
+def test_any_value_under_any_key_solves_or_gives_our_own_error(tmp_path_factory, key, value):
+    path = tmp_path_factory.getbasetemp() / "fuzzed.toml"
+    path.write_text(HEAT, encoding="utf-8")
+    with contextlib.suppress(gf.GeofemError):
+        assert json.dumps(gf.run(path, [f"{key}={value}"]).summary, allow_nan=False)

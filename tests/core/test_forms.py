@@ -44,6 +44,8 @@ def test_a_form_that_is_not_bilinear_is_refused(form):
         (lambda u, v, at: div(grad(u)) * v, "gradient is not known"),
         (lambda u, v, at: 1j * u * v, "complex"),
         (lambda u, v, at: np.log(at.x[0] - 0.5) * u * v, r"NaN or infinite at \(0\."),
+        (lambda u, v, at: np.linalg.norm(at.x) * u * v, "give axis=0"),
+        (lambda u, v, at: u * v / at.h.min(), "many points at once"),
         (lambda u, v, at: u * v / 0, "NaN or infinite"),
         (lambda u, v, at: (u if u else 0) * v, "use where"),
     ],
@@ -241,3 +243,13 @@ def test_several_fields_give_the_matrix_of_their_blocks():
     )
     with pytest.raises(gf.FormError, match="not linear"):
         gf.assemble_matrix(lambda u, v, at: u[0][0] * u[1] * v[1], [V, Q], [V, Q])
+
+
+def test_a_keyword_that_no_form_reads_is_not_swallowed():
+    V = lagrange(box(2))
+    with pytest.warns(gf.GeofemWarning, match='"boundary" had no effect'):
+        gf.assemble_vector("load", V, boundary="xmax")
+    with pytest.raises(gf.InputError, match='no argument "bcs"'):
+        gf.Problem(mass, V, bcs=[gf.dirichlet(V)])
+    with pytest.raises(gf.InputError, match="give axis=0"):
+        gf.interpolate(lambda x: np.sum(x**2), V)

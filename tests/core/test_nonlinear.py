@@ -112,3 +112,33 @@ def test_enclosed_navier_stokes_gives_a_pressure_of_zero_mean():
     assert gf.error_norms(u, flow)["max"] < 1e-9
     assert gf.error_norms(p, lambda x: x[0] - 0.5)["max"] < 1e-8
     assert "zero mean" in u.info.notes[-1]
+
+
+def test_radiation_alone_fixes_the_temperature():
+    radiation = gf.Term(lambda u, v, at: 5.67e-8 * (u**4 - 300.0**4) * v, over="boundary")
+    terms = [lambda u, v, at: 400 * stiffness(u, v, at) - 2000 * v, radiation]
+    u = gf.Problem(terms, lagrange(box(1, 200))).solve()
+    assert u(0) == pytest.approx((1000 / 5.67e-8 + 300.0**4) ** 0.25)
+
+
+def test_a_penalty_does_not_end_newton_after_one_step():
+    held = gf.Term(lambda u, v, at: 1e13 * (u - 3 * at.x[0]) * v, over="boundary")
+    problem = gf.Problem(
+        [lambda u, v, at: (1 + u) * stiffness(u, v, at), held], lagrange(box(1, 32))
+    )
+    assert problem.solve(guess=1)(0.5) == pytest.approx(np.sqrt(8.5) - 1)
+
+
+def test_a_tiny_load_converges_to_the_linear_answer():
+    V = lagrange(box(1, 16))
+    form = lambda u, v, at: ((F := 1 + grad(u)[0]) - 1 / F) * grad(v)[0] - 4e-9 * v  # noqa: E731
+    u = gf.Problem(form, V, gf.dirichlet(V, on="xmin")).solve()
+    assert u(1) == pytest.approx(1e-9, rel=1e-5, abs=0)
+
+
+def test_a_jacobian_that_vanishes_at_the_guess_asks_for_another():
+    V = lagrange(box(1))
+    with pytest.raises(gf.SolveError, match="give another"):
+        gf.Problem(
+            lambda u, v, at: gf.norm(grad(u)) * stiffness(u, v, at) - v, V, gf.dirichlet(V)
+        ).solve()

@@ -216,3 +216,44 @@ def test_error_norms_of_a_known_difference():
     wave = lambda x: np.sin(np.pi * x[0]) * np.sin(np.pi * x[1])  # noqa: E731
     assert gf.error_norms(zero, wave) == pytest.approx(expected)
     assert gf.error_norms(zero, lambda x: wave(np.array(x))) == pytest.approx(expected)
+
+
+def test_a_problem_follows_changes_to_its_data():
+    V = lagrange(box(1))
+    old, rate = gf.interpolate(1, V), [0.0]
+    problem = gf.Problem(lambda u, v, at: (u - at.old + rate[0] * u) * v, V, old=old)
+    for rate[0] in (0.0, 1.0, 3.0):
+        old.coefficients[:] = problem.solve().coefficients
+    assert old.coefficients == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize("solver", ["cg", "multigrid", "amg"])
+def test_a_penalty_does_not_hide_the_other_rows_from_an_iterative_solver(solver):
+    V = lagrange(jumbled(2, 20), 2)
+    terms = [
+        lambda u, v, at: stiffness(u, v, at) + 2 * v,
+        gf.Term(lambda u, v, at: 1e12 * (u - quadratic(at.x)) * v, over="boundary"),
+    ]
+    assert gf.error_norms(gf.Problem(terms, V).solve(solver), quadratic)["max"] < 1e-4
+
+
+def test_on_a_surface_the_error_of_the_gradient_is_tangential():
+    flat = box(2)
+    V = lagrange(gf.Mesh(flat.points[:, [0, 1, 0]], flat.cells))
+    assert gf.error_norms(gf.interpolate(lambda x: x[0], V), lambda x: x[0])["H1"] < 1e-14
+
+
+def test_terms_on_two_meshes_lose_nothing_unseen():
+    left = box(2)
+    near, far = (
+        lagrange(gf.Mesh(left.points + shift, left.cells)) for shift in ([1, 0.25], [1.01, 0])
+    )
+    seam = gf.Term(lambda u, v, at: (u[0] - u[1]) * (v[0] - v[1]), on="xmax")
+    with pytest.warns(gf.GeofemWarning, match="75.0000% of its region"):
+        gf.Problem(seam, [lagrange(left), near])
+    with pytest.raises(gf.InputError, match="do not meet"):
+        gf.Problem(seam, [lagrange(left), far])
+    with pytest.raises(gf.InputError, match="a term of its own"):
+        gf.Problem(lambda u, v, at: u[0] * v[0] + u[1] * v[1], [lagrange(left), near])
+    source = gf.Term(lambda u, v, at: v[1], at=[1.5, 0.5])
+    assert gf.Problem(source, [lagrange(left), near]).residual()[9:].sum() == pytest.approx(1)

@@ -66,15 +66,17 @@ def test_nonlinear_diffusion(geofem, examples, solved, script):
     assert result["rates"]["u"]["max"] == pytest.approx(2, abs=0.01)
     assert max(run["newton_iterations"] for run in result["runs"]) <= 6
     rough = solved("paper/nonlinear.toml", "jacobian.form=dot(grad(u), grad(v))")
-    picard = solved("paper/nonlinear.toml", "jacobian.form=dot(grad(u), grad(v)) + frozen(u)^2*u*v")
-    assert min(rough["newton_iterations"], picard["newton_iterations"]) > 6
+    exact = solved(
+        "paper/nonlinear.toml", "jacobian.form=dot(grad(u), grad(v)) + 3*frozen(u)^2*u*v"
+    )
+    assert rough["newton_iterations"] > 6 >= exact["newton_iterations"]
     nonlinear = script("nonlinear")
     errors = [
         gf.error_norms(nonlinear.solve(256, j), nonlinear.exact)
         for j in (None, nonlinear.laplacian)
     ]
     assert [
-        e["max"] for e in (*errors, rough["errors"]["u"], picard["errors"]["u"])
+        e["max"] for e in (*errors, rough["errors"]["u"], exact["errors"]["u"])
     ] == pytest.approx([1.642e-5] * 4, rel=1e-3)
 
 

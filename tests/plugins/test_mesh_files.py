@@ -94,7 +94,10 @@ def test_unused_nodes_and_gaps_are_dropped(read):
 
 
 def test_only_a_constant_coordinate_is_dropped(read):
-    assert read(gmsh_text(["1 0 5 0", "2 1 5 0", "3 1 5 1", "4 0 5 1"])).points.shape == (4, 2)
+    upright = gmsh_text(["1 0 5 0", "2 1 5 0", "3 1 5 1", "4 0 5 1"])
+    with pytest.warns(gf.GeofemWarning, match="x and z became x and y"):
+        assert read(upright).points.shape == (4, 2)
+    assert read(upright, flatten=False).points.shape == (4, 3)
     assert read(gmsh_text(["1 0 0 0", "2 1 0 1", "3 1 1 1", "4 0 1 0"])).measure() == pytest.approx(
         2**0.5
     )
@@ -350,3 +353,49 @@ def test_a_damaged_file_is_a_mesh_or_our_own_error(tmp_path_factory, name, seed)
     with warnings.catch_warnings(), contextlib.suppress(gf.InputError):
         warnings.simplefilter("ignore", gf.GeofemWarning)
         assert 0 < gf.make_mesh("file", path=path).measure() < np.inf
+
+
+def test_merging_meshes_that_do_not_match_still_warns(read):
+    nodes = [*NODES, "5 1 0 0", "6 1 1 0", "7 1 0.5 0", "8 2 0.5 0"]
+    with pytest.warns(gf.GeofemWarning, match="still touch"):
+        read(gmsh_text(nodes, [*TRIANGLES, "3 2 0 5 7 8", "4 2 0 7 6 8"]), merge=True)
+
+
+def test_a_file_with_only_its_boundary_in_groups_warns(read):
+    with pytest.warns(gf.GeofemWarning, match="is the domain itself in one"):
+        read(gmsh_text(elements=["1 1 2 1 1 1 2", "2 1 2 2 2 3 4"]))
+
+
+def test_a_node_set_inside_the_mesh_is_its_facets(read):
+    assert measures(read(ABAQUS + "*NSET, NSET=cut\n10, 30\n", "m.inp"))["cut"] == (1, 1.414213562)
+
+
+def test_material_zero_is_a_group(tmp_path):
+    square = box(2, 1)
+    meshio.write_points_cells(
+        tmp_path / "m.xdmf",
+        square.points,
+        [("triangle", square.cells)],
+        cell_data={"m": [np.array([0, 1])]},
+    )
+    assert measures(gf.make_mesh("file", path=tmp_path / "m.xdmf", tags="m")) == {
+        "0": (2, 0.5),
+        "1": (2, 0.5),
+    }
+
+
+@pytest.mark.parametrize(
+    "name", ["m.vtu", "m.vtk", "text.vtk", "m.mesh", "m.meshb", "m.med", "m.xdmf"]
+)
+def test_a_cut_off_file_in_any_format_is_whole_or_refused(tmp_path, name):
+    path, cube = tmp_path / name, box(3)
+    options = {"binary": False} if name == "text.vtk" else {}
+    meshio.write_points_cells(path, cube.points, [("tetra", cube.cells)], **options)
+    data, refused = path.read_bytes(), 0
+    for length in np.linspace(1, len(data) - 1, 40).astype(int):
+        path.write_bytes(data[:length])
+        try:
+            assert gf.make_mesh("file", path=path).measure() == pytest.approx(1)
+        except gf.InputError:
+            refused += 1
+    assert refused > 30

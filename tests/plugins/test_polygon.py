@@ -1,3 +1,4 @@
+import contextlib
 import json
 
 import numpy as np
@@ -104,3 +105,21 @@ def test_files_in_any_encoding(tmp_path, text, encoding):
 def test_bad_geometry_is_refused_with_the_reason(options, message):
     with pytest.raises(gf.InputError, match=message):
         gf.make_mesh("polygon", **options)
+
+
+@settings(max_examples=300)
+@given(st.booleans(), st.integers(0, 2**31))
+def test_damaged_geometry_is_a_mesh_or_our_own_error(as_json, seed):
+    rng = np.random.default_rng(seed)
+    feature = {
+        "type": "Feature",
+        "properties": {"name": "a"},
+        "geometry": shapely.from_wkt(FRAME).__geo_interface__,
+    }
+    text = list(json.dumps(feature) if as_json else FRAME)
+    for start in rng.integers(0, len(text), rng.integers(1, 3)):
+        text[start : start + rng.integers(0, 3)] = rng.choice(
+            ["", "-", "9", ".", "e9", "e999", "nan", "null", "[", "]", ",", " 1", "(", "{}"]
+        )
+    with contextlib.suppress(gf.GeofemError):
+        assert gf.make_mesh("polygon", wkt="".join(text), size=3).measure() > 0

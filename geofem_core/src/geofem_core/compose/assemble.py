@@ -1,6 +1,7 @@
 """From forms to matrices, vectors and numbers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
 from ..errors import FormError, InputError
 from ..fields.basis_list import as_spaces
-from ..forms.at import RESERVED
 from ..forms.integrand import check_signature
 from ..forms.integration import Integration, Stages
 from ..interfaces.element_space import ElementSpace
@@ -22,6 +22,7 @@ from ..options import fits
 from ..progress import progress
 from ..registry import make, name_of
 from .blocks import BlockMatrix, Blocks
+from .keywords import Keywords
 from .making import checked_mesh
 from .regions import Where
 
@@ -56,25 +57,29 @@ def assemble_matrix(
         detector: A name or a SparsityDetector.
         coefficients: These reach the form as attributes of `at`.
     """
-    (trials, many_trials), (tests, many_tests) = as_spaces(trial), as_spaces(test)
-    where = Where(on, over, at, mesh)
     stages = chosen_stages(quadrature, quadrature_degree, detector)
-    if not (many_trials or many_tests):
-        integration = Integration(
-            stages, where.region([*tests, *trials], stages), checked_keywords(coefficients)
+    with Keywords(coefficients) as keywords:
+        return _matrix(
+            op, trial, test, Where(on, over, at, mesh), Integration(stages, None, keywords)
         )
+
+
+def _matrix(op: Any, trial: Any, test: Any, where: Where, base: Integration) -> csr_array:
+    (trials, many_trials), (tests, many_tests) = as_spaces(trial), as_spaces(test)
+    if not (many_trials or many_tests):
+        integration = replace(base, region=where.region([*tests, *trials], base.stages))
         return matrix_of(as_operator(op), trials[0], tests[0], integration)
     check_signature(op, 2)
-    blocks = Blocks(
-        lambda u, v, at: op(u if many_trials else u[0], v if many_tests else v[0], at),
-        trials, tests, where, Integration(stages, None, checked_keywords(coefficients)),
-    )  # fmt: skip
+
+    def form(u: Any, v: Any, at: Any) -> Any:
+        return op(u if many_trials else u[0], v if many_tests else v[0], at)
+
+    blocks, matrix = Blocks(form, trials, tests, where, base), BlockMatrix(trials, tests)
     if blocks.loaded:
         raise FormError(
             "the form is not linear in the trial function: a part of it has no trial function as "
             "a factor"
         )
-    matrix = BlockMatrix(trials, tests)
     for i, j in blocks.pairs:
         matrix.add(
             (i, j),
@@ -98,22 +103,19 @@ def assemble_vector(
     **coefficients: Any,
 ) -> Floats:
     """b[i] = l(test function i), for a form `(v, at)`. The rest is as in `assemble_matrix`."""
-    tests, many = as_spaces(test)
-    where = Where(on, over, at, mesh)
     stages = chosen_stages(quadrature, quadrature_degree, detector)
+    with Keywords(coefficients) as keywords:
+        return _vector(op, test, Where(on, over, at, mesh), Integration(stages, None, keywords))
+
+
+def _vector(op: Any, test: Any, where: Where, base: Integration) -> Floats:
+    tests, many = as_spaces(test)
     if not many:
-        integration = Integration(
-            stages, where.region(tests, stages), checked_keywords(coefficients)
+        return vector_of(
+            as_operator(op), tests[0], replace(base, region=where.region(tests, base.stages))
         )
-        return vector_of(as_operator(op), tests[0], integration)
     check_signature(op, 1)
-    blocks = Blocks(
-        lambda u, v, at: op(v, at),
-        (),
-        tests,
-        where,
-        Integration(stages, None, checked_keywords(coefficients)),
-    )
+    blocks = Blocks(lambda u, v, at: op(v, at), (), tests, where, base)
     parts = [np.zeros(space.size) for space in tests]
     for i in blocks.loaded:
         parts[i] = vector_of(as_operator(blocks.linear(i)), tests[i], blocks.integration)
@@ -138,12 +140,13 @@ def integrate(
     The keywords are those of `assemble_matrix`.
     """
     stages = chosen_stages(quadrature, quadrature_degree, detector)
-    return integral_of(form, Where(on, over, at, checked_mesh(mesh)), stages, coefficients)
+    with Keywords(coefficients) as keywords:
+        return integral_of(form, Where(on, over, at, checked_mesh(mesh)), stages, keywords)
 
 
 def integral_of(form: Any, where: Where, stages: Stages, coefficients: Mapping[str, Any]) -> Any:
     assert where.mesh is not None
-    integration = Integration(stages, where.region((), stages), checked_keywords(coefficients))
+    integration = Integration(stages, where.region((), stages), coefficients)
     with progress("integrating"):
         total = np.asarray(as_operator(form).integral(where.mesh, integration))
     return total if total.ndim else float(total)
@@ -187,9 +190,3 @@ def chosen_stages(quadrature: Any, degree: int | None, detector: Any) -> Stages:
         degree,
         None if detector is None else make("detector", detector),
     )
-
-
-def checked_keywords(coefficients: Mapping[str, Any]) -> Mapping[str, Any]:
-    for name in coefficients.keys() & RESERVED:
-        raise InputError(f'the keyword "{name}" would hide at.{name}; give it another name')
-    return coefficients

@@ -50,7 +50,11 @@ class Blocks:
         self.form, self.trials, self.tests = form, trials, tests
         self.nonlinear = False
         everything = [*tests, *trials]
-        first_try = replace(integration, region=where.region(everything, integration.stages))
+        one_mesh = len({s.mesh if isinstance(s, MeshSpace) else None for s in everything}) == 1
+        # Which mesh a point is sought in depends on the fields in the form, which are not known
+        # yet.
+        trial_place = where if one_mesh or where.at is None else Where()
+        first_try = replace(integration, region=trial_place.region(everything, integration.stages))
         try:
             terms, steering, accuracy = self._probe(first_try)
         except NonlinearFormError:
@@ -69,7 +73,6 @@ class Blocks:
         rows = sorted({test.field for test, _ in terms if test})
         involved = [*(tests[i] for i in rows), *(trials[j] for j in self._read)] or everything
         meshes = tuple(dict.fromkeys(s.mesh for s in involved if isinstance(s, MeshSpace)))
-        one_mesh = len({s.mesh if isinstance(s, MeshSpace) else None for s in everything}) == 1
         region = first_try.region if one_mesh else where.region(involved, integration.stages)
         # A Jacobian is the derivative of the residual only if both are integrated by one rule.
         shared = accuracy if self.nonlinear and not accuracy[1] else None

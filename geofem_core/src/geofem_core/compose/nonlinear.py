@@ -109,16 +109,29 @@ class NonlinearSystem:
         For -laplace(u) + u^3, a constant is open at u = 0 alone.
         """
         matrix, free = self.jacobian(start), np.flatnonzero(~self.split.fixed)
-        for constant in open_constants(self.split, self.split.system(matrix, free), self.names):
+        try:
+            candidates = open_constants(self.split, self.split.system(matrix, free), self.names)
+        except SolveError as error:
+            raise SolveError(
+                f"with the Jacobian at the starting guess, {error} If it only vanishes at this "
+                "guess, give another: [initial] in a problem file, or guess= in Python."
+            ) from None
+        for constant in candidates:
             size = max(np.abs(start[constant.rows]).max(), 1.0)
-            noise = np.random.default_rng(0).uniform(0, 1e-3 * size, len(start))
-            near, shift = start + noise * constant.vector, size * constant.vector
-            before = self.residual(near)
-            change = np.abs(self.residual(near + shift) - before)[free]
-            if change.max() <= 1e-11 * (abs(matrix) @ np.abs(shift) + np.abs(before))[free].max():
-                self.constants.append(constant)
+            near = (
+                start
+                + np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)) * constant.vector
+            )
+            before, stiffness = self.residual(near), abs(matrix) @ np.abs(constant.vector)
+            # Radiation shows only at hundreds of kelvin, and contact only on one side.
+            for shift in size * np.array([1, -1, 1e2, -1e2, 1e4, -1e4]):
+                with suppress(NotFiniteError):
+                    change = np.abs(self.residual(near + shift * constant.vector) - before)[free]
+                    if change.max() > 1e-11 * (abs(shift) * stiffness + np.abs(before))[free].max():
+                        start += shift * constant.vector
+                        break
             else:
-                start += shift
+                self.constants.append(constant)
 
     def _balance(self, constant: Constant, start: Floats) -> tuple[float, float]:
         """The net source, and the size of the data that it is the sum of."""

@@ -8,9 +8,10 @@ import numpy as np
 from ..data.mesh import Mesh
 from ..data.pieces import cell_region
 from ..data.simplex import lattice
+from ..defaults import DEFAULTS
 from ..errors import InputError
 from ..fields.function import Function
-from ..forms.algebra import grad, inner
+from ..forms.algebra import dot, grad, inner
 from ..forms.at import At
 from ..forms.block import Block
 from ..forms.expression import Expression, describe_shape, lift
@@ -19,6 +20,8 @@ from ..forms.sampling import coordinates, sample, value_of
 from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.quadrature_rule import Rule
 from .assemble import integral_of
+from .interpolate import interpolate
+from .making import make_space
 from .regions import Where
 
 _POINT_BUDGET = 2e7
@@ -36,6 +39,11 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
             raise InputError("this space has no mesh, so say where to measure with mesh=")
         mesh = u.space.mesh
 
+    known = {"u": u, "exact": exact}
+    if mesh.dim < mesh.ambient_dim:
+        linear = make_space(DEFAULTS["space"], mesh, shape=[mesh.ambient_dim])
+        known["position"] = interpolate(lambda x: x, linear)
+
     def squares(at: At) -> list[Expression]:
         value, gradient = (
             (at.exact, grad(at.exact)) if isinstance(exact, Function) else _jet(exact, at)
@@ -45,6 +53,8 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
                 f"expected {describe_shape(u.space.shape)}, not {describe_shape(value.shape)}"
             )
         error = at.u - value
+        if "position" in known:  # On a surface only the tangential part of a gradient counts.
+            gradient = dot(gradient, grad(at.position))
         slope = grad(at.u) - Expression(
             np.broadcast_to(gradient.entries, (*u.space.shape, len(at.x)))
         )
@@ -56,9 +66,7 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         d for d in (2 * k + 4, 2 * k + 2) if cells * (d // 2 + 1) ** mesh.dim <= _POINT_BUDGET
     )
     stages = Stages(default_quadrature(positive=True), next(fitting, 2 * k + 2 * (mesh.dim < 5)))
-    values, slopes = np.abs(
-        integral_of(squares, Where(mesh=mesh), stages, {"u": u, "exact": exact})
-    )
+    values, slopes = np.abs(integral_of(squares, Where(mesh=mesh), stages, known))
     return {
         "L2": math.sqrt(values),
         "H1": math.sqrt(values + slopes),

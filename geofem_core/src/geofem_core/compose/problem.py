@@ -15,9 +15,10 @@ from ..fields.function import Function
 from ..forms.integration import Integration
 from ..interfaces.solver import NonlinearSolver, as_square_matrix, as_vector
 from ..registry import make, name_of
-from .assemble import checked_keywords, chosen_stages
-from .constraints import Split
+from .assemble import chosen_stages
+from .constraints import Constraint, Split
 from .interpolate import interpolate
+from .keywords import Keywords
 from .nonlinear import NonlinearSystem
 from .solve import Constraints, Inverse, field_names, linear_solver, results
 from .terms import Sum
@@ -66,27 +67,27 @@ class Problem:
         self._names = list(names) or field_names(len(self._spaces))
         stages = chosen_stages(quadrature, quadrature_degree, detector)
         stages.reused = True
-        self._base = Integration(stages, None, checked_keywords(coefficients))
-        self._sum = Sum(terms, self._spaces, self._many, self._base)
+        self._terms, self._keywords = terms, Keywords(coefficients)
+        self._base = Integration(stages, None, self._keywords)
         self._size = len(self._split.fixed)
         self.record = Record()
-
-    @property
-    def linear(self) -> bool:
-        return not self._sum.nonlinear
+        self.linear = not self._sum().nonlinear
+        for name, value in coefficients.items():
+            listed = value if isinstance(value, list | tuple) else [value]
+            if name in ("on", "over", "at") or any(isinstance(item, Constraint) for item in listed):
+                raise InputError(f'a Problem has no argument "{name}"; see `constraints`, and Term')
 
     def residual(self, u: Any = 0.0) -> Floats:
         """The sum of the terms at u, for each test function. Constraints play no part."""
-        return self._sum.residual(self._vector(u))
+        return self._sum().residual(self._vector(u))
 
     def jacobian(self, u: Any = 0.0) -> csr_array:
         """The derivative of `residual` at u. For a linear problem, its matrix."""
-        matrix = self._sum.jacobian(self._vector(u))
-        return matrix.copy() if self._sum.keeps(matrix) else matrix
+        return self._sum().jacobian(self._vector(u))
 
     def blocks(self, u: Any = 0.0) -> list[list[csr_array]]:
         """`jacobian` by fields: blocks[test][trial]."""
-        return [[block.copy() for block in row] for row in self._sum.blocks(self._vector(u)).grid()]
+        return self._sum().blocks(self._vector(u)).grid()
 
     def solve(self, solver: Any = None, *, guess: Any = 0.0, jacobian: Any = None) -> Any:
         """The solution, as a Function or a tuple of them.
@@ -98,13 +99,11 @@ class Problem:
             jacobian: Replaces the exact Jacobian. A matrix, or terms whose derivative is taken;
                 these find the present iterate as `at.u`.
         """
-        before = self._sum.seconds
-        if self.linear:
+        terms = self._sum()
+        if not terms.nonlinear:
             zero = np.zeros(self._size)
-            rhs = -self._sum.residual(zero)
-            inverse = Inverse(
-                self._sum.jacobian(zero), self._split, linear_solver(solver), self._names
-            )
+            rhs = -terms.residual(zero)
+            inverse = Inverse(terms.jacobian(zero), self._split, linear_solver(solver), self._names)
             solution, constants = inverse.solution(rhs, self._split.values), inverse.constants
             solvers = {"solver": [solution.method]}
         else:
@@ -112,20 +111,25 @@ class Problem:
             if not isinstance(chosen, NonlinearSolver):
                 chosen = make("solver", DEFAULTS["nonlinear solver"], linear=chosen)
             system = NonlinearSystem(
-                self._sum.residual, self._derivative(jacobian), self._split, self._names
+                terms.residual, self._derivative(jacobian, terms), self._split, self._names
             )
             solution, constants = system.solve(chosen, self._vector(guess)), system.constants
             solvers = {"solver": [name_of(chosen)], "linear_solver": [solution.method]}
+        self._keywords.warn_of_unread()
         self.record = Record(
             {**{stage: list(names) for stage, names in self._base.stages.used.items()}, **solvers},
             [(constant.field, constant.component) for constant in constants],
-            self._sum.seconds - before,
+            terms.seconds,
         )
         return results(self._split, solution, self._many)
 
-    def _derivative(self, given: Any) -> Callable[[Floats], csr_array]:
+    def _sum(self) -> Sum:
+        """Made anew for each call, since the data that the forms use may have changed."""
+        return Sum(self._terms, self._spaces, self._many, self._base)
+
+    def _derivative(self, given: Any, terms: Sum) -> Callable[[Floats], csr_array]:
         if given is None:
-            return self._sum.jacobian
+            return terms.jacobian
         if not (issparse(given) or isinstance(given, np.ndarray)):
             return Sum(given, self._spaces, self._many, self._base, offers_state=True).jacobian
         matrix = as_square_matrix(given)

@@ -1,6 +1,8 @@
 """The terms of a problem, and their sum as a residual and a Jacobian."""
 
 import time
+import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
@@ -14,13 +16,13 @@ from scipy.sparse import csr_array
 from ..arrays import Floats
 from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
-from ..errors import InputError, located
+from ..errors import GeofemWarning, InputError, located
 from ..fields.function import Function
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
 from ..interfaces.operator import Operator
 from ..registry import make
-from .assemble import matrix_of, vector_of
+from .assemble import as_operator, matrix_of, vector_of
 from .blocks import BlockMatrix, Blocks, Spaces, offsets, state_name
 from .regions import Where
 
@@ -77,7 +79,7 @@ class Sum:
         state: dict[str, Any] = {state_name(index): field for index, field in enumerate(fields)}
         if offers_state:
             state["u"] = fields if many else fields[0]
-        base = replace(base, coefficients={**state, **base.coefficients})
+        base = replace(base, coefficients=ChainMap(base.coefficients, state))  # type: ignore[arg-type]
         self.operators: list[tuple[Term, Operator, Integration]] = []
         self.linear: list[tuple[Term, Blocks]] = []
         self.nonlinear: list[tuple[Term, Blocks]] = []
@@ -97,10 +99,6 @@ class Sum:
     def jacobian(self, x: Floats) -> csr_array:
         return self.blocks(x).joined() if self.nonlinear else self._constant_matrix
 
-    def keeps(self, matrix: csr_array) -> bool:
-        """Whether a Jacobian is one that is stored here, so that a caller must not change it."""
-        return not self.nonlinear or any(matrix is b for b in self._constant_blocks.blocks.values())
-
     def blocks(self, x: Floats) -> BlockMatrix:
         self._state[:] = x
         matrix = BlockMatrix(self.spaces, self.spaces)
@@ -118,10 +116,40 @@ class Sum:
         check_signature(form, 2)
         whole = form if many else lambda u, v, at: form(u[0], v[0], at)
         blocks = Blocks(whole, self.spaces, self.spaces, where, base)
+        if len(blocks.integration.within) > 1:
+            self._check_overlap(term, blocks)
         varies = blocks.nonlinear or any(
             used is field for used in blocks.functions for field in fields
         )
         (self.nonlinear if varies else self.linear).append((term, blocks))
+
+    def _check_overlap(self, term: Term, blocks: Blocks) -> None:
+        """A term on several meshes is cut to their overlap, which must not lose anything unseen."""
+        integration = blocks.integration
+        meshes = [getattr(space, "mesh", None) for space in self.spaces]
+        if not (blocks.nonlinear or any(meshes[i] is not meshes[j] for i, j in blocks.pairs)):
+            raise InputError(
+                "this term has fields on different meshes that it does not couple, and would be "
+                "integrated only where the meshes overlap; give each mesh a term of its own"
+            )
+        region = integration.region_for(
+            *(s for s in self.spaces if getattr(s, "mesh", None) in integration.within)
+        )
+        assert region is not None
+        unit, whole = as_operator(lambda at: 1.0), sum(pieces.measures().sum() for pieces in region)
+        share = (
+            float(unit.integral(integration.within[0], replace(integration, region=region))) / whole
+        )
+        if share == 0:
+            raise InputError("the meshes of this term's fields do not meet where it is integrated")
+        if share < 1 - 1e-7 and (term.on is not None or (blocks.loaded and not blocks.nonlinear)):
+            warnings.warn(
+                f"{term.name or 'a term'} is integrated over {share:.4%} of its region "
+                "only, as the "
+                "rest is not in the meshes of all of its fields",
+                GeofemWarning,
+                stacklevel=2,
+            )
 
     @cached_property
     def _constant_blocks(self) -> BlockMatrix:

@@ -77,9 +77,10 @@ def writer_name(path: Path) -> str:
 
 
 def refuse_overwriting(path: Path, inputs: Sequence[Path]) -> None:
-    """An input's companions, such as the .h5 of an .xdmf, count as inputs."""
+    """The .h5 beside an XDMF input counts as an input too."""
     for source in inputs:
-        for file in (source, source.with_suffix(".h5")):
+        is_xdmf = source.suffix.lower() in (".xdmf", ".xmf")
+        for file in (source, source.with_suffix(".h5")) if is_xdmf else (source,):
             if path.exists() and file.exists() and path.samefile(file):
                 raise InputError(f"this would overwrite the input {file}; choose another name")
 

@@ -68,7 +68,7 @@ class Dual:
                 if test and other_test:
                     raise FormError(_NOT_LINEAR.format("test", "it is multiplied by itself"))
                 if trial and other_trial:
-                    _note_nonlinear({trial.field, other_trial.field}, "it is multiplied by itself")
+                    note_nonlinear({trial.field, other_trial.field}, "it is multiplied by itself")
                     continue
                 key, product = (test or other_test, trial or other_trial), _times(left, right)
                 terms[key] = terms[key] + product if key in terms else product
@@ -152,7 +152,7 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
             raise FormError(_NOT_LINEAR.format("test", f"it is inside {name}"))
         if not changes:
             continue
-        _note_nonlinear({trial.field for _, trial in changes if trial}, f"it is inside {name}")
+        note_nonlinear({trial.field for _, trial in changes if trial}, f"it is inside {name}")
         if ufunc in STEPS:
             continue
         if ufunc not in DERIVATIVES:
@@ -217,7 +217,7 @@ def _real(values: Any) -> Any:
     return values if values.dtype == np.float64 else values + 0.0
 
 
-def _note_nonlinear(fields: set[int], reason: str) -> None:
+def note_nonlinear(fields: set[int], reason: str) -> None:
     now = scope.current()
     if not now.linearised:
         raise NonlinearFormError(_NOT_LINEAR.format("trial", reason))

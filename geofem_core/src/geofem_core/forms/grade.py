@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import FormError
+from . import scope
+
 _HIGHEST_POWER = 24
 _SUMS = {np.add, np.subtract, np.negative, np.positive}
 _REARRANGING = {np.sum, np.stack, np.vstack, np.concatenate, np.transpose, np.copy, np.broadcast_to}
@@ -60,6 +63,7 @@ class Graded(np.ndarray[Any, Any]):
         result = getattr(ufunc, method)(
             *_plain(inputs), **{k: _plain(v) for k, v in options.items()}
         )
+        self._refuse_mixing_points(result)
         for target in options.get("out", ()):
             if isinstance(target, Graded):
                 target.mark[0] = grade
@@ -70,12 +74,21 @@ class Graded(np.ndarray[Any, Any]):
         if not all(issubclass(kind, np.ndarray) for kind in types):
             return NotImplemented
         result = function(*_plain(args), **{key: _plain(value) for key, value in kwargs.items()})
+        self._refuse_mixing_points(result)
         grades = [grade_of(argument, self.shape[-1:]) for argument in args] or [UNKNOWN]
         if function in (np.ones_like, np.zeros_like):
             return graded(result, CONSTANT)
         if function is np.where and len(args) == 3:
             return graded(result, _nonpolynomial(grades[0]) + grades[1] + grades[2])
         return graded(result, grades[0] if function in _REARRANGING else UNKNOWN)
+
+    def _refuse_mixing_points(self, result: Any) -> None:
+        points, kind = scope.current().points, getattr(result, "dtype", np.dtype(bool)).kind
+        if points in self.shape and kind == "f" and np.size(result) < points:
+            raise FormError(
+                "this sums or compares over many points at once, so its value would depend on "
+                "which are worked together; to work over the components of x, give axis=0"
+            )
 
 
 def graded(values: Any, grade: Grade) -> Any:

@@ -15,6 +15,7 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.quadrature_rule import QuadratureRule, Rule
 from ..interfaces.sparsity_detector import Pattern, SparsityDetector
+from ..limits import require_memory
 from ..registry import installed, make, name_of
 
 Stored = TypeVar("Stored")
@@ -57,6 +58,12 @@ class Stages:
         if family is None:
             alternating = dim > 3 or (exact and degree <= _HIGHEST_ALTERNATING)
             family = default_quadrature(positive=not alternating)
+        if (
+            family.positive or dim == 1
+        ):  # Operators hold some dozen arrays over a few pieces' points.
+            require_memory(
+                4000 * (degree // 2 + 1) ** min(dim, 3), f"a quadrature of degree {degree}"
+            )
         return self.note("quadrature", family).rule(dim, degree)
 
     def geometric_detector(self) -> SparsityDetector:

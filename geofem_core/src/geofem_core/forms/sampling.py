@@ -12,6 +12,7 @@ from . import scope
 from .at import At
 from .dual import VALUE, ZERO, Dual
 from .expression import Expression, describe_shape, lift
+from .grade import UNKNOWN, graded
 from .integrand import NotFiniteError
 
 Coefficient = float | Sequence[Any] | Callable[..., Any]
@@ -44,7 +45,8 @@ def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
     for start in range(0, len(points), _BLOCK):
         block = points[start : start + _BLOCK]
         with scope.entered(points=scope.padded_count(len(block)), dim=points.shape[1]):
-            result = value_of(coefficient, scope.padded(np.array(block.T, order="C")))
+            x = scope.padded(np.array(block.T, order="C"))
+            result = value_of(coefficient, x if start else graded(x, UNKNOWN))  # It checks its use.
             if result.shape != shape and result.entries.size != 1:
                 raise InputError(
                     f"expected {describe_shape(shape)}, not {describe_shape(result.shape)}"

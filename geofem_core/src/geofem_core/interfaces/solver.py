@@ -99,6 +99,8 @@ class Solver(ABC):
             if solve is None or size == 0:
                 return Solution(np.zeros(len(rhs)))
             solution = solve(rhs)
+            if solution.iterations:
+                self._even_out(system, solve, rhs, solution)
             solution.residual = float(np.linalg.norm(rhs - system.matrix @ solution.x)) / size
             if solution.residual <= self.rtol:
                 return solution
@@ -116,6 +118,31 @@ class Solver(ABC):
             )
 
         return solve_and_check
+
+    def _even_out(
+        self, system: LinearSystem, solve: LinearSolve, rhs: Floats, solution: Solution
+    ) -> None:
+        """Go on if huge rows, such as a penalty's, have hidden the residual of the others."""
+        weights = 1 / np.where(system.row_sizes > 0, system.row_sizes, np.inf)
+        for rounds_left in reversed(range(4)):
+            residual = rhs - system.matrix @ solution.x
+            allowed = 1e3 * self.rtol * np.linalg.norm(weights * rhs) + 1e-14 * np.linalg.norm(
+                solution.x
+            )
+            if np.linalg.norm(weights * residual) <= allowed or not np.linalg.norm(
+                residual
+            ) <= self.rtol * np.linalg.norm(rhs):
+                return
+            if not rounds_left:
+                raise SolveError(
+                    f"the solver {solution.method or type(self).__name__} did not converge in the "
+                    'smaller rows of a badly scaled system; use "direct"'
+                )
+            correction = solve(residual)
+            solution.x, solution.iterations = (
+                solution.x + correction.x,
+                solution.iterations + correction.iterations,
+            )
 
     def solve(self, matrix: Any, rhs: Floats) -> Solution:
         """Solve one bare system."""

@@ -20,9 +20,23 @@ from .vocabulary import FUNCTIONS
 _AXES = {"x": 0, "y": 1, "z": 2}
 _CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi}
 _LONGEST_CHAIN = 40
+
+
+def _product(left: Expression, right: Expression) -> Any:
+    if left.ndim > 1 and right.ndim > 1:
+        raise FormError("* between matrices could mean several things; write @ or inner")
+    return left * right
+
+
+def _power(base: Expression, exponent: Expression) -> Any:
+    if base.ndim > 1:
+        raise FormError("a power of a matrix could mean several things; write @, inv or inner")
+    return base**exponent
+
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
-    ast.Pow: operator.pow, ast.Mod: operator.mod, ast.MatMult: operator.matmul,
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: _product, ast.Div: operator.truediv,
+    ast.Pow: _power, ast.Mod: operator.mod, ast.MatMult: operator.matmul,
     ast.UAdd: operator.pos, ast.USub: operator.neg,
     ast.Not: np.logical_not, ast.And: np.logical_and, ast.Or: np.logical_or,
     ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
@@ -54,6 +68,7 @@ class Parameters:
         for name, value in table.items():
             with located(f"parameters.{name}"):
                 self.trees[checked_name(name)] = parsed(value)
+        self.used: set[str] = set()
         self.dim = 0
         """The number of coordinates, once the mesh is known."""
 
@@ -68,7 +83,9 @@ class Parameters:
         self, value: Any, names: Collection[str] = (), functions: Mapping[str, Any] = FUNCTIONS
     ) -> "Formula":
         """`names` are what the place of use offers beyond the coordinates."""
-        return Formula(parsed(value), self, names, functions)
+        formula = Formula(parsed(value), self, names, functions)
+        self.used |= formula.parameter_names
+        return formula
 
     def check(self, name: str, names: Collection[str], functions: Mapping[str, Any]) -> None:
         """Refuse a parameter with an unknown name or a circle in it."""
@@ -106,7 +123,7 @@ class Formula:
         self.offered = {*names, *parameters.coordinate_names()}
         self._own = set(names)
         self.needs: set[str] = set()
-        self._checked: set[str] = set()
+        self.parameter_names: set[str] = set()
         self._check(tree, ())
 
     def __call__(self, x: Any) -> Expression:
@@ -140,10 +157,10 @@ class Formula:
             elif name in known:
                 if len(chain) >= _LONGEST_CHAIN:
                     raise InputError(f"parameters may build on each other {_LONGEST_CHAIN} deep")
-                if name not in self._checked:
+                if name not in self.parameter_names:
                     with located(f"in the parameter {name}" if len(chain) < 3 else ""):
                         self._check(known[name], (*chain, name))
-                    self._checked.add(name)
+                    self.parameter_names.add(name)
             elif name in self.offered:
                 self.needs.add(name)
             elif name not in _CONSTANTS:

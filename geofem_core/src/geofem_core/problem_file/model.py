@@ -47,7 +47,9 @@ class ProblemFile:
     """The parts of a file that do not depend on the mesh, and how to build those that do."""
 
     def __init__(self, path: Path, settings: Sequence[str] = ()) -> None:
-        self.root = load(path, settings).allow(TABLES)
+        self.root, self._own_parameters = load(path, settings)
+        self.root.allow(TABLES)
+        self.notes: dict[str, None] = {}
         for key in ("mesh", "fields", "terms"):
             self.root.get(key)
         self.parameters = Parameters(self.root.table("parameters").values)
@@ -126,6 +128,13 @@ class ProblemFile:
         functions = JACOBIAN_FUNCTIONS if key == "jacobian" else FUNCTIONS
         return [self._term(table, fields, meshes, functions) for table in self.root.tables(key)]
 
+    def refuse_idle_settings(self) -> None:
+        """A parameter that --set added and nothing uses is a misspelling of one that was meant."""
+        for name in self.root.table("parameters").values.keys() - self._own_parameters:
+            if checked_name(name) not in self.parameters.used:
+                with located(f"--set parameters.{name}"):
+                    raise unknown("parameter", name, self._own_parameters, "The file has")
+
     def by_field(self, key: str, fields: Sequence[Field]) -> dict[str, Formula]:
         """A table such as [exact], which has a function of x for some of the fields."""
         table, formulas = self.root.table(key), {}
@@ -179,7 +188,12 @@ class ProblemFile:
             text = table.get("form", str)
             with table.at("form"):
                 offered = [*GEOMETRY, *(f.name for f in fields), *(f.test for f in fields)]
-                form = _form(self.parameters.formula(text, offered, functions), fields)
+                formula = self.parameters.formula(text, offered, functions)
+            if "h" in formula.needs - {name for f in fields for name in (f.name, f.test)}:
+                self.notes[
+                    f"h in {table.place} is the cell size, as no parameter has that name"
+                ] = None
+            form = _form(formula, fields)
             return Term(
                 form,
                 operator=lambda part: make("operator", name, form=part, **options),

@@ -62,12 +62,11 @@ def solve_on(file: ProblemFile, meshes: Meshes, watch: Stopwatch, with_output: b
         exact, guesses = (_checked(file, key, fields, meshes) for key in ("exact", "initial"))
         reports = reports_of(file, fields, meshes)
     with watch("assembly"):
-        problem = file.problem(fields, meshes)
+        problem, jacobian = file.problem(fields, meshes), file.terms("jacobian", fields, meshes)
+        file.refuse_idle_settings()
     with watch("solve"):
         guess = [guesses.get(field.name, 0.0) for field in fields]
-        functions = problem.solve(
-            file.solver, guess=guess, jacobian=file.terms("jacobian", fields, meshes) or None
-        )
+        functions = problem.solve(file.solver, guess=guess, jacobian=jacobian or None)
     moved = problem.record.assembly_seconds
     watch.seconds["assembly"] += moved
     watch.seconds["solve"] -= moved
@@ -103,7 +102,7 @@ def solve_on(file: ProblemFile, meshes: Meshes, watch: Stopwatch, with_output: b
         "ranges": {name: _range(function) for name, function in solved.items()},
         "errors": errors,
         "report": report,
-        "notes": solution.notes,
+        "notes": [*file.notes, *solution.notes],
         "files": [str(output.path) for output, _ in outputs],
         "seconds": watch.seconds,
     }

@@ -29,8 +29,8 @@ _HINTS = (
 )
 
 
-def load(path: Path, settings: Sequence[str] = ()) -> "Table":
-    """The file's contents, with each KEY=VALUE of `settings` put in."""
+def load(path: Path, settings: Sequence[str] = ()) -> tuple["Table", set[str]]:
+    """The contents with each KEY=VALUE of `settings` put in, and the file's own parameters."""
     text = read_text(path)
     try:
         data = tomllib.loads(text)
@@ -39,10 +39,11 @@ def load(path: Path, settings: Sequence[str] = ()) -> "Table":
         line = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1] or [""]
         hint = next((f": {hint}" for pattern, hint in _HINTS if re.search(pattern, line[0])), "")
         raise InputError(f"this is not valid TOML: {error}{hint}\n    {line[0][:100]}") from None
+    own = set(data["parameters"]) if isinstance(data.get("parameters"), dict) else set()
     for setting in settings:
         with located(f"--set {setting}"):
             _apply(data, setting)
-    return Table(data, "")
+    return Table(data, ""), own
 
 
 def _apply(data: Any, setting: str) -> None:

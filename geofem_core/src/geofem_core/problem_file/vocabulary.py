@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..forms import algebra
-from ..forms.dual import VALUE, Dual
+from ..forms.dual import VALUE, Dual, note_nonlinear
 from ..forms.expression import Expression, broadcast, where
 
 
@@ -14,6 +14,8 @@ def _frozen(value: Expression) -> Expression:
     """The present value, taken as independent of the unknowns."""
 
     def hold(scalar: Dual) -> Dual:
+        if fields := {trial.field for _, trial in scalar.terms if trial}:
+            note_nonlinear(fields, "it is frozen")
         partial = scalar.partial
         terms = {key: c for key, c in scalar.terms.items() if key == VALUE}
         return Dual(terms, (lambda axis: hold(partial(axis))) if partial else None)

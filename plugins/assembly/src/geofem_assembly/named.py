@@ -1,5 +1,6 @@
 """The common operators by name. Each is a short form for `generic`, and runs as fast."""
 
+from collections import ChainMap
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from .generic import Generic
 
 
 def _with_data(integration: Integration, data: dict[str, Any]) -> Integration:
-    return replace(integration, coefficients={**integration.coefficients, **data})
+    keywords: Any = integration.coefficients
+    return replace(integration, coefficients=ChainMap(data, keywords))
 
 
 class _Bilinear(Operator):

@@ -31,6 +31,10 @@ class Lagrange(MeshSpace):
     def __init__(
         self, mesh: Mesh, degree: int = 1, shape: int | Sequence[int] = (), continuous: bool = True
     ) -> None:
+        require_memory(
+            100 * math.comb(mesh.dim + max(degree, 0), mesh.dim) ** 2,
+            f"an element of degree {degree} in {mesh.dim}D",
+        )
         if not 0 <= degree <= _HIGHEST_DEGREE:
             raise InputError(
                 f"degree must be 0 to {_HIGHEST_DEGREE}, not {degree}; "
@@ -39,10 +43,6 @@ class Lagrange(MeshSpace):
         shape = tuple(int(length) for length in np.atleast_1d(shape))
         if min(shape, default=1) < 1:
             raise InputError(f"the lengths in shape must be at least 1, not {list(shape)}")
-        require_memory(
-            100 * math.comb(mesh.dim + degree, degree) ** 2,
-            f"an element of degree {degree} in {mesh.dim}D",
-        )
         self.continuous = bool(continuous) and degree > 0
         indices = lattice(mesh.dim, degree)
         faces = [tuple(np.flatnonzero(index).tolist()) for index in indices]

@@ -11,6 +11,7 @@ from geofem_core.extend import (
     Floats,
     Indices,
     are_faces,
+    cell_faces,
     find_rows,
     format_point,
     lone_facets,
@@ -18,10 +19,10 @@ from geofem_core.extend import (
 )
 
 from .contents import SHAPES, Contents, Elements
+from .cracks import join_coinciding, unmatched_contact
 from .splitting import edges_of, simplices_of
 
 _KINDS = ("point", "curve", "surface", "volume")
-_NEAR = 1e-6  # Of the shortest edge at a point. Files often keep few digits.
 
 
 class Builder:
@@ -32,7 +33,9 @@ class Builder:
         used: For each of the mesh's points, its position in the file.
     """
 
-    def __init__(self, contents: Contents, merge: bool, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, contents: Contents, merge: bool, flatten: bool, warn: Callable[[str], None]
+    ) -> None:
         self.contents, self.warn = contents, warn
         self.owners: Indices
         blocks = [block for block in contents.blocks if len(block.nodes)]
@@ -41,7 +44,9 @@ class Builder:
             raise InputError("the file has no cells; was the geometry meshed before it was saved?")
         self.cell_blocks = [block for block in blocks if block.dim == self.dim]
         self._check_nodes(blocks)
-        self._join_coinciding(blocks, merge)
+        for message in contents.warnings:
+            warn(message)
+        joined = join_coinciding(contents, self.cell_blocks, merge, warn)
         cells, members = self._simplices(blocks)
         self._note_changes()
 
@@ -64,11 +69,35 @@ class Builder:
         }
         try:
             self.mesh = Mesh(
-                _flattened(contents.points[self.used], self.dim), self.cells, groups=named
+                self._flattened(contents.points[self.used], flatten), self.cells, groups=named
             )
         except BadCellError as error:
             numbers = np.concatenate([block.numbers for block in self.cell_blocks])
             raise InputError(f"element {numbers[self.owners[error.cell]]} {error.reason}") from None
+
+        if (
+            len(joined)
+            and (point := unmatched_contact(self.mesh, self._point_number[joined])) is not None
+        ):
+            warn(
+                f"parts still touch without being joined, as at {format_point(point)}, since their "
+                "meshes do not match there; mesh them together (in Gmsh: BooleanFragments)"
+            )
+
+    def _flattened(self, points: Floats, flatten: bool) -> Floats:
+        """Without the constant coordinates, from the last on, that the cells can spare."""
+        extent, axes = np.ptp(points, axis=0), np.arange(points.shape[1])
+        constant = axes[extent <= 1e-12 * extent.max() + 1e-15 * np.abs(points).max(axis=0)]
+        kept = np.delete(axes, constant[::-1][: max(len(axes) - self.dim, 0) * flatten])
+        if kept[-1] >= len(kept) and len(axes) <= 3:
+            old, new = (
+                " and ".join("xyz"[axis] for axis in chosen) for chosen in (kept, axes[: len(kept)])
+            )
+            self.warn(
+                f"the mesh is flat, so the file's {old} became {new}; set flatten = false to keep "
+                "all coordinates"
+            )
+        return points[:, kept]
 
     def _check_nodes(self, blocks: list[Elements]) -> None:
         points = self.contents.points
@@ -84,47 +113,6 @@ class Builder:
                     f"node {self.contents.numbers[nodes[0]]} has the coordinates "
                     f"{format_point(points[nodes[0]])}"
                 )
-
-    def _join_coinciding(self, blocks: list[Elements], merge: bool) -> None:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-        from scipy.spatial import KDTree
-
-        points = self.contents.points
-        reach = np.full(len(points), np.inf)
-        for block in self.cell_blocks:
-            lengths = np.linalg.norm(
-                points[block.corners[:, 1]] - points[block.corners[:, 0]], axis=1
-            )
-            np.minimum.at(
-                reach,
-                block.corners.ravel(),
-                np.repeat(np.where(lengths > 0, _NEAR * lengths, 1e99), block.corners.shape[1]),
-            )
-        corners = np.flatnonzero(reach < 1e99)
-        if not len(corners):
-            return
-        tree = KDTree(points[corners], balanced_tree=False, compact_nodes=False)
-        pairs = corners[tree.query_pairs(np.median(reach[corners]), output_type="ndarray")]
-        apart = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
-        pairs = pairs[apart <= reach[pairs].min(axis=1)]
-        if len(pairs) and merge:
-            graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(points),) * 2)
-            labels = connected_components(graph, directed=False)[1]
-            same = np.unique(labels, return_index=True)[1][labels]
-            for block in blocks:
-                block.nodes = same[block.nodes]
-            self.contents.point_sets = {
-                name: same[nodes] for name, nodes in self.contents.point_sets.items()
-            }
-        elif len(pairs):
-            first, second = self.contents.numbers[pairs[0]]
-            self.warn(
-                f"{len(pairs)} pairs of nodes coincide but are separate, such as {first} and "
-                f"{second} at "
-                f"{format_point(points[pairs[0, 0]])}, so the mesh has a crack there; set merge = "
-                "true to join them"
-            )
 
     def _note_changes(self) -> None:
         split = Counter({block.shape: 0 for block in self.cell_blocks})
@@ -193,7 +181,7 @@ class Builder:
         return groups
 
     def _point_sets(self) -> dict[tuple[str, int], Indices]:
-        """A set of nodes stands for the boundary facets between them, if these make it up.
+        """A set of nodes stands for the facets, or else the edges, that make it up.
 
         Otherwise a condition on it would leave the edges' own unknowns free at higher degrees.
         """
@@ -201,9 +189,12 @@ class Builder:
         boundary = lone_facets(self.cells) if self.contents.point_sets else self.cells[:0]
         for name, nodes in self.contents.point_sets.items():
             vertices = np.setdiff1d(self._point_number[nodes], [-1])
-            facets = boundary[np.isin(boundary, vertices).all(axis=1)]
-            whole = len(vertices) > 0 and len(np.unique(facets)) == len(vertices)
-            groups[name, self.dim - 1 if whole else 0] = facets if whole else vertices[:, None]
+            near = self.cells[np.isin(self.cells, vertices).any(axis=1)]
+            for faces in (boundary, *(cell_faces(near, dim) for dim in reversed(range(self.dim)))):
+                inside = faces[np.isin(faces, vertices).all(axis=1)]
+                if len(np.unique(inside)) == len(vertices):
+                    groups[name, faces.shape[1] - 1] = inside
+                    break
         return groups
 
 
@@ -226,10 +217,3 @@ def _count_curved(block: Elements, points: Floats) -> int:
                 axis=1
             ) > 1e-12 * square[:, 0, 0]
     return int(curved.sum())
-
-
-def _flattened(points: Floats, dim: int) -> Floats:
-    """Without the constant coordinates, from the last on, that the cells' dimension can spare."""
-    extent = np.ptp(points, axis=0)
-    constant = np.flatnonzero(extent <= 1e-12 * extent.max() + 1e-15 * np.abs(points).max(axis=0))
-    return np.delete(points, constant[::-1][: max(points.shape[1] - dim, 0)], axis=1)

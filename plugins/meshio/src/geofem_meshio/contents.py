@@ -54,6 +54,7 @@ class Contents:
     blocks: list[Elements]
     point_sets: dict[str, Indices] = field(default_factory=dict)
     point_data: dict[str, Floats] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def resolve_nodes(self) -> "Lookup":
         """Turn the blocks' nodes from the file's numbers into positions."""

@@ -101,6 +101,16 @@ class _Reader:
             for number, members in block.groups.items():
                 named.setdefault(self.names.get((block.dim, number)) or number, []).append(members)
             block.groups = {name: np.concatenate(parts) for name, parts in named.items()}
+        meshed = max((block.dim for block in self.blocks if len(block.nodes)), default=0)
+        drawn = max((dim for dim, _ in self.physicals), default=0)
+        if self.version == 2 and meshed == 1:  # This format does not tell what was drawn.
+            drawn = sum(len(np.unique(axis)) > 1 for axis in contents.points.T)
+        if 0 < meshed < drawn and any(block.groups for block in self.blocks):
+            contents.warnings.append(
+                f"the geometry is {drawn}D, but the cells are {meshed}D. Gmsh saves only "
+                "what is in "
+                "a physical group; is the domain itself in one?"
+            )
         for name, (owners, values) in self.data["NodeData"].items():
             contents.point_data[name] = _spread(values, Lookup(owners)(tags))
         for name, (owners, values) in self.data["ElementData"].items():

@@ -34,9 +34,10 @@ class Numbers:
         )
         step = record.itemsize if self.binary else sum(width for _, width in columns)
         if rows < 0 or rows * step > len(self._body) - self.position:
+            size = 8 * int(rows) * sum(width for _, width in columns) / 2**30
             raise InputError(
-                f"the section ${self.name} announces {rows} more entries than it has room for; is "
-                "the file cut off?"
+                f"the section ${self.name} announces {rows} entries (about {size:.3g} GiB), but it "
+                "ends before them; is the file cut off?"
             )
         part = self._body[self.position : self.position + rows * step]
         self.position += rows * step

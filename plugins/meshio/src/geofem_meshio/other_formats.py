@@ -98,10 +98,11 @@ def _add_groups(source: Any, contents: Contents, tags: str | None) -> str | None
     if tags is not None and tags not in source.cell_data:
         raise unknown("cell array", tags, source.cell_data, "The file has")
     tags = tags or next((name for name in _TAG_ARRAYS if name in source.cell_data), None)
+    zero_counts = tags is not None and (tags == "MaterialID" or tags not in _TAG_ARRAYS)
     families = getattr(source, "cell_tags", {})  # MED: a tag stands for a list of groups.
     names = {(int(v[0]), int(v[1])): k for k, v in source.field_data.items() if np.shape(v) == (2,)}
     for block, values in zip(contents.blocks, source.cell_data.get(tags, ()), strict=False):
-        for number, members in _by_value(np.ravel(values)):
+        for number, members in _by_value(np.ravel(values), zero_counts):
             for name in families.get(number) or [names.get((number, block.dim), str(number))]:
                 block.groups[name] = np.concatenate([block.groups.get(name, members[:0]), members])
     for name, parts in source.cell_sets.items():
@@ -119,13 +120,17 @@ def _add_groups(source: Any, contents: Contents, tags: str | None) -> str | None
     return tags
 
 
-def _by_value(values: Indices) -> list[tuple[int, Indices]]:
-    """The positions of each number but 0, which means no group."""
+def _by_value(values: Indices, zero_counts: bool = False) -> list[tuple[int, Indices]]:
+    """The positions of each number. To mesh generators, 0 means no group."""
     if not (np.isfinite(values).all() and (values == np.rint(values)).all()):
         raise InputError("the array of group numbers must hold whole numbers")
     order = np.argsort(values, kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
-    return [(int(values[part[0]]), part) for part in parts if len(part) and values[part[0]]]
+    return [
+        (int(values[part[0]]), part)
+        for part in parts
+        if len(part) and (zero_counts or values[part[0]])
+    ]
 
 
 def _is_field(name: str, tags: str | None) -> bool:

@@ -32,12 +32,17 @@ class MeshFile(MeshProvider):
         path: The file. Or a dict of Points, ConnectivityList, BoundaryFacets and ActiveBoundary.
         merge: Join nodes that coincide.
         tags: The array on cells that holds group numbers, if it has no customary name.
+        flatten: Drop a coordinate that is constant.
     """
 
     def __init__(
-        self, path: Path | dict[str, Any], merge: bool = False, tags: str | None = None
+        self,
+        path: Path | dict[str, Any],
+        merge: bool = False,
+        tags: str | None = None,
+        flatten: bool = True,
     ) -> None:
-        self.path, self.merge, self.tags = path, merge, tags
+        self.path, self.merge, self.tags, self.flatten = path, merge, tags, flatten
         self._builder: Builder | None = None
 
     def mesh(self) -> Mesh:
@@ -60,6 +65,7 @@ class MeshFile(MeshProvider):
             self._builder = Builder(
                 contents,
                 self.merge,
+                self.flatten,
                 lambda text: warnings.warn(f"{path}: {text}", GeofemWarning, stacklevel=2),
             )
             return self._builder.mesh

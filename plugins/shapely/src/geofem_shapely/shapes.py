@@ -56,7 +56,8 @@ def _parsed(text: str) -> Any:
     # A file may list several geometries, each starting on a line of its own.
     parts = re.split(r"(?<=\))\s*\n\s*(?=[A-Za-z])", re.sub(r"^SRID=\d+;", "", text))
     try:
-        return list(shapely.from_wkt(parts))
+        with np.errstate(all="ignore"):  # What overflows is refused as invalid afterwards.
+            return list(shapely.from_wkt(parts))
     except shapely.errors.ShapelyError as error:
         raise InputError(f"this is not valid WKT: {error}") from None
 

@@ -61,13 +61,14 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
         factors.insert(0, ("pardiso", {}))
     geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
 
-    if not (system.matrix.diagonal() > 0).all():
+    diagonal = system.matrix.diagonal()
+    if not ((diagonal > 0).all() or (diagonal < 0).all()):
         if geometric and system.symmetric and len(spaces) > 1:
             return [
                 ("multigrid", {"max_iterations": 400}),
                 *factors,
             ], "this is a large, symmetric saddle point problem"
-        return factors, "the matrix is not positive definite"
+        return factors, "the matrix is not definite"
     choices: list[Choice] = []
     if geometric:  # Where it suits, it needs a third of this.
         simple = all(space.degree <= 2 and not space.shape for space in spaces)
@@ -77,4 +78,4 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
             ("amg" if installed("solver", "amg") else "cg" if system.symmetric else "gmres", {})
         )
     kind = "symmetric" if system.symmetric else "not symmetric"
-    return [*choices, *factors], f"the matrix is large, {kind}, and has a positive diagonal"
+    return [*choices, *factors], f"the matrix is large, {kind}, and has a diagonal of one sign"

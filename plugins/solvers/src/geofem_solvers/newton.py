@@ -138,10 +138,17 @@ class Newton(NonlinearSolver):
             )
             if length <= small and now.size <= 100 * np.linalg.norm(noise):
                 return  # The guess was the solution already, so its residual cannot fall.
-            before, now = now, self._search(now, step.x, at, None if strict else solve)
+            if (
+                length <= 1e-6 * np.linalg.norm(now.x)
+                and at(now.x + step.x).size >= 0.99 * now.size
+            ):
+                return  # The residual is down to its own round-off.
+            now = self._search(now, step.x, at, None if strict else solve)
             yield now
             # A huge first residual makes the relative test easy, so x must have settled as well.
-            if now.size <= self.rtol * first.size and length * now.size <= small * before.size:
+            if now.size <= self.rtol * first.size and np.linalg.norm(solve(-now.residual).x) <= max(
+                small, self.rtol * np.linalg.norm(now.x)
+            ):
                 return
         raise SolveError(f"{self.max_iterations} steps were not enough")
 
