@@ -20,6 +20,7 @@ BENCHMARKS = {
     "choice_of_solver": "solving",
     "ten_million": "solving",
     "iterations": "solving",
+    "reading": "reading",
 }
 
 if __name__ == "__main__":

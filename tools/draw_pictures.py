@@ -1,0 +1,64 @@
+"""Redraw the manual's pictures: python tools/draw_pictures.py FOLDER."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+import geofem_core as gf
+from geofem_assembly.cutting import Cutter
+from geofem_core.data.pieces import cell_region
+
+ROOT = Path(__file__).parents[1]
+
+
+def heat_sink(folder):
+    run = gf.run(ROOT / "examples/heat_sink/heat_sink.toml", ["output={}"])
+    gf.write(
+        folder / "heat_sink.png",
+        writer=gf.make_writer("png", colormap="inferno", dpi=90),
+        **run.fields,
+    )
+
+
+def overlap(folder):
+    first = gf.make_mesh("box", cells=[4, 4])
+    second = gf.make_mesh(
+        "polygon", wkt="POLYGON ((0.3 -0.1, 1.3 0.35, 0.9 1.2, 0.1 0.7, 0.3 -0.1))", size=0.5
+    )
+    fragments = Cutter(cell_region(second)[0], {first: None}, gf.make_detector("sat")).all()
+    placed, other = fragments.placements
+    figure = Figure(figsize=(12, 4), layout="constrained")
+    meshes, pieces, pattern = figure.subplots(1, 3)
+    colours = (
+        np.unique(placed.cells * len(first.cells) + other.cells, return_inverse=True)[1] * 7 % 12
+    )
+    triangles = (placed.edges() + placed.origins()).transpose(2, 0, 1)
+    pieces.add_collection(
+        PolyCollection(triangles, array=colours, cmap="Set3", edgecolors="gray", linewidths=0.3)
+    )
+    for axes, title in (
+        (meshes, "two meshes"),
+        (pieces, "their overlap: a colour for each pair of cells"),
+    ):
+        for mesh, colour in ((first, "C0"), (second, "C3")):
+            axes.triplot(*mesh.points.T, mesh.cells, color=colour, linewidth=0.9)
+        axes.set(aspect="equal", title=title, xlabel="x", ylabel="y")
+    spaces = (gf.make_space("lagrange", mesh) for mesh in (first, second))
+    pattern.spy(gf.assemble_matrix("mass", *spaces), markersize=5, color="black")
+    pattern.xaxis.tick_bottom()
+    pattern.set(
+        title="the pattern of the P1 mass matrix",
+        xlabel="vertex of the blue mesh",
+        ylabel="vertex of the red mesh",
+    )
+    figure.savefig(folder / "overlap.png", dpi=85)
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1])
+    target.mkdir(parents=True, exist_ok=True)
+    heat_sink(target)
+    overlap(target)
