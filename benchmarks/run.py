@@ -20,6 +20,7 @@ BENCHMARKS = {
     "choice_of_solver": "solving",
     "ten_million": "solving",
     "iterations": "solving",
+    "hard_cases": "solving",
     "reading": "reading",
 }
 

@@ -6,6 +6,7 @@ NGSolve is handed the boundary facets, which the others must find. Of its solver
 case lists those that led in trials on smaller meshes; pass --all to try every one at full size.
 """
 
+import contextlib
 import sys
 import time
 from typing import Any
@@ -310,26 +311,22 @@ def ten_million() -> None:
     )
 
 
-def iterations() -> None:
-    """Iteration counts by size, and in the cases that are hard for background grids."""
-    import shapely
-
+def _poisson(mesh: Any, degree: int = 1, k: Any = 1.0, on: Any = None) -> tuple[Any, ...]:
     import geofem_core as gf
 
-    def steps(mesh: Any, degree: int = 1, k: Any = 1.0, on: Any = None) -> tuple[int, int, str]:
-        V = gf.make_space("lagrange", mesh, degree=degree)
-        system = (
-            gf.assemble_matrix(gf.make_operator("laplace", coefficient=k), V, V),
-            gf.assemble_vector("load", V),
-            V,
-            gf.dirichlet(V, on=on),
-        )
-        count = gf.solve(*system, gf.make_solver("multigrid", max_iterations=3000)).info.iterations
-        return (
-            V.size,
-            count,
-            gf.solve(*system).info.method if on or callable(k) or count > 15 else "",
-        )
+    V, form = (
+        gf.make_space("lagrange", mesh, degree=degree),
+        gf.make_operator("laplace", coefficient=k),
+    )
+    return gf.assemble_matrix(form, V, V), gf.assemble_vector("load", V), V, gf.dirichlet(V, on=on)
+
+
+def iterations() -> None:
+    import geofem_core as gf
+
+    def steps(mesh: Any, degree: int) -> tuple[int, int]:
+        u = gf.solve(*_poisson(mesh, degree), "multigrid")
+        return u.space.size, u.info.iterations
 
     heading(
         "Multigrid iterations to 1e-8", ["case", "unknowns", "iterations", "unknowns", "iterations"]
@@ -341,7 +338,7 @@ def iterations() -> None:
         (3, 1, (10_000, 950_000)),
         (3, 2, (1_200, 120_000)),
     ]:
-        small, large = (steps(gf.Mesh(*meshes.unstructured(dim, n)), degree)[:2] for n in sizes)
+        small, large = (steps(gf.Mesh(*meshes.unstructured(dim, n)), degree) for n in sizes)
         counts.append((small[1], large[1]))
         row(f"Poisson {dim}D P{degree}", *small, *large)
     verdicts(
@@ -357,6 +354,12 @@ def iterations() -> None:
             with_geofem("Stokes", meshes.unstructured(dim, n), 2, "multigrid")[2]() for n in sizes
         ]
         row(f"{dim}D", *(run[key] for run in runs for key in ("size", "steps")))
+
+
+def hard_cases() -> None:
+    import shapely
+
+    import geofem_core as gf
 
     heading("Hard cases, 2D P1", ["case", "unknowns", "multigrid iterations", "auto picks"])
     points, cells = meshes.unstructured(2, 100_000)
@@ -402,5 +405,7 @@ def iterations() -> None:
         ),
     }
     for name, arguments in cases.items():
-        size, count, picked = steps(*arguments)
-        row(name, size, count, picked or "multigrid")
+        system, count = _poisson(*arguments), "over 500"
+        with contextlib.suppress(gf.SolveError):
+            count = gf.solve(*system, "multigrid").info.iterations
+        row(name, system[2].size, count, gf.solve(*system).info.method)

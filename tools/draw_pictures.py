@@ -54,7 +54,7 @@ def overlap(folder):
         xlabel="vertex of the blue mesh",
         ylabel="vertex of the red mesh",
     )
-    figure.savefig(folder / "overlap.png", dpi=85)
+    figure.savefig(folder / "overlap.png", dpi=85, bbox_inches="tight")
 
 
 if __name__ == "__main__":

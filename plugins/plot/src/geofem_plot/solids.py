@@ -135,7 +135,12 @@ def _paint(axes: Any, triangles: Floats, colours: ScalarMappable) -> None:
     faces[:, :3] *= (0.72 + 0.28 * light)[:, None]
     axes.add_collection3d(
         Poly3DCollection(
-            triangles[:, :, :3], facecolors=faces, edgecolors=faces, linewidths=0.3, rasterized=True
+            triangles[:, :, :3],
+            facecolors=faces,
+            edgecolors=faces,
+            linewidths=0.3,
+            antialiased=False,
+            rasterized=True,
         )
     )
 

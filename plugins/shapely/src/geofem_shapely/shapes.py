@@ -43,6 +43,8 @@ def _shapes(source: Any, name: str | None) -> Iterator[Named]:
 
 def _parsed(text: str) -> Any:
     text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").strip()
+    if not text:
+        raise InputError("the geometry is empty")
     if text.startswith(("{", "[")):
         try:
             return json.loads(text)
