@@ -253,3 +253,14 @@ def test_a_keyword_that_no_form_reads_is_not_swallowed():
         gf.Problem(mass, V, bcs=[gf.dirichlet(V)])
     with pytest.raises(gf.InputError, match="give axis=0"):
         gf.interpolate(lambda x: np.sum(x**2), V)
+
+
+def test_a_quotient_gets_no_higher_degree_than_its_order_needs():
+    class Watching(type(gf.make_quadrature("tensor"))):
+        def rule(self, dim, degree):
+            asked.add(degree)
+            return super().rule(dim, degree)
+
+    asked, V = set(), lagrange(box(3, 1), 2, shape=[3])
+    gf.Problem(NONLINEAR["det and inv"], V, quadrature=Watching()).jacobian()
+    assert asked == {3}

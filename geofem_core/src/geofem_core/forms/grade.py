@@ -20,7 +20,7 @@ _REARRANGING = {np.sum, np.stack, np.vstack, np.concatenate, np.transpose, np.co
 
 @dataclass(frozen=True)
 class Grade:
-    """The degree on each simplex. If not `exact`, it counts only the polynomial factors."""
+    """The degree on each simplex. If not `exact`, that of the polynomial factors and divisors."""
 
     degree: int = 0
     exact: bool = True
@@ -110,12 +110,13 @@ def grade_of(value: Any, point_axis: tuple[int, ...]) -> Grade:
 def _after(ufunc: Any, method: str, inputs: tuple[Any, ...], axis: tuple[int, ...]) -> Grade:
     grades = [grade_of(value, axis) for value in inputs]
     if ufunc in _SUMS:
-        return sum(grades, CONSTANT)
+        return sum(grades[1:], grades[0])
     if method == "__call__":
         if ufunc in (np.multiply, np.matmul):
             return grades[0] * grades[1]
-        if ufunc is np.divide:
-            return grades[0] * _nonpolynomial(grades[1])
+        if ufunc in (np.divide, np.reciprocal):  # So the inverse of a matrix is of low degree.
+            reciprocal = Grade(-grades[-1].degree, grades[-1] == CONSTANT)
+            return reciprocal if ufunc is np.reciprocal else grades[0] * reciprocal
         power: Any = 2 if ufunc is np.square else inputs[1] if ufunc is np.power else -1
         if (
             np.ndim(power) == 0
