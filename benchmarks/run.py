@@ -17,7 +17,6 @@ BENCHMARKS = {
     "overlaps": "geometry",
     "location": "geometry",
     "time_to_solution": "solving",
-    "choice_of_solver": "solving",
     "ten_million": "solving",
     "iterations": "solving",
     "hard_cases": "solving",

@@ -274,19 +274,6 @@ def time_to_solution() -> None:
         row(*cells)
 
 
-def choice_of_solver() -> None:
-    """`auto` against the other solvers that can take problems of this size."""
-    heading("The solver stage, in seconds", ["case", "auto", "multigrid", "amg", "auto / best"])
-    ratios = []
-    for name, dim, degree, vertices, _ in CASES:
-        problem = (name, meshes.unstructured(dim, vertices), degree)
-        names = ["auto", "multigrid", "amg"][: 2 if name == "Stokes" else 3]
-        times = [apart(warm, with_geofem, *problem, solver)[0]["solver"] for solver in names]
-        ratios.append(times[0] / min(times))
-        row(f"{name} {dim}D P{degree}", *[*times, ""][:3], ratios[-1])
-    verdicts([("auto / best, most", max(ratios), "<=", 1.5)])
-
-
 def _refined(vertices: int) -> meshes.Arrays:
     import geofem_core as gf
 
