@@ -11,9 +11,9 @@ from scipy.sparse import csr_array, issparse
 from ..arrays import Floats
 from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
-from ..errors import FormError, InputError
+from ..errors import InputError
 from ..fields.basis_list import as_spaces
-from ..forms.integrand import check_signature
+from ..forms.integrand import check_signature, missing_factor
 from ..forms.integration import Integration, Stages
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.operator import Operator
@@ -76,10 +76,7 @@ def _matrix(op: Any, trial: Any, test: Any, where: Where, base: Integration) -> 
 
     blocks, matrix = Blocks(form, trials, tests, where, base), BlockMatrix(trials, tests)
     if blocks.loaded:
-        raise FormError(
-            "the form is not linear in the trial function: a part of it has no trial function as "
-            "a factor"
-        )
+        raise missing_factor("trial")
     for i, j in blocks.pairs:
         matrix.add(
             (i, j),

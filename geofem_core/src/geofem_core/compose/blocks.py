@@ -11,12 +11,19 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array
 
-from ..errors import FormError, NonlinearFormError
+from ..errors import NonlinearFormError
 from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Dual, Terms
 from ..forms.expression import Expression, lift
-from ..forms.integrand import Form, accuracy_of, probe_source, returned, scalar_terms
+from ..forms.integrand import (
+    Form,
+    accuracy_of,
+    missing_factor,
+    probe_source,
+    returned,
+    scalar_terms,
+)
 from ..forms.integration import Integration
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
@@ -63,10 +70,7 @@ class Blocks:
             self.nonlinear = True
             terms, steering, accuracy = self._probe(first_try)
         if any(test is None for test, _ in terms):
-            raise FormError(
-                "the form is not linear in the test function: a part of it has no test function "
-                "as a factor"
-            )
+            raise missing_factor("test")
         self.pairs = sorted({(test.field, trial.field) for test, trial in terms if test and trial})
         self.loaded = sorted({test.field for test, trial in terms if test and not trial})
         self._read = sorted({trial for _, trial in self.pairs} | steering)

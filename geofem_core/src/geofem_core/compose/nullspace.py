@@ -92,11 +92,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
             vector[rows] = coefficients
             name = names[field] + (f"[{component}]" if space.shape else "")
             mine, held = vector[free] != 0, test.violated(vector[free], field)
-            loose = (
-                mine & ~np.isin(test.parts, test.parts[held])
-                if test.part_count > 1
-                else mine & ~held.any()
-            )
+            loose = mine & ~np.isin(test.parts, test.parts[held])
             if not loose.any():
                 continue
             if held.any() or vector[split.fixed].any() or np.ptp(test.parts[mine]):
@@ -126,23 +122,20 @@ class NullTest:
         """The connected part of the matrix's graph that each row is in."""
         from scipy.sparse.csgraph import connected_components
 
-        count, parts = connected_components(
-            self.matrix, connection="strong"
-        )  # It needs no transpose.
-        return np.asarray(
-            parts if count == 1 else connected_components(self.matrix, directed=False)[1]
-        )
+        # Strong parts need no transpose, and mostly there is just one.
+        count, parts = connected_components(self.matrix, connection="strong")
+        return parts if count == 1 else connected_components(self.matrix, directed=False)[1]
 
-    @property
-    def part_count(self) -> int:
-        return int(self.parts.max()) + 1
-
-    def violated(self, z: Floats, field: int) -> Indices:
+    def sizes(self, z: Floats, field: int) -> Floats:
+        """What each row of A z is measured against, for a z within one field."""
         sizes = self._magnitudes @ np.abs(z)
         for index, other in enumerate(self.fields):
             if index != field:  # A row of a coupling block can consist of round-off alone.
                 sizes[other.rows] = sizes[other.rows].max(initial=0)
-        return np.asarray(np.abs(self.matrix @ z) > _ROUND_OFF * sizes)
+        return sizes
+
+    def violated(self, z: Floats, field: int) -> Indices:
+        return np.asarray(np.abs(self.matrix @ z) > _ROUND_OFF * self.sizes(z, field))
 
 
 def _constants_in(space: ElementSpace) -> list[Floats]:
@@ -209,10 +202,7 @@ def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> Non
         return
     candidates = np.zeros((test.matrix.shape[0], allowed.shape[1]))
     candidates[test.fields[field].rows] = motions[~fixed] @ allowed
-    sizes = np.maximum(test._magnitudes @ np.abs(candidates).max(axis=1), 1e-300)
-    for index, other in enumerate(test.fields):
-        if index != field:
-            sizes[other.rows] = sizes[other.rows].max(initial=0)
+    sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1), field), 1e-300)
     free = allowed @ _null_columns(
         test.matrix @ candidates / sizes[:, None], _ROUND_OFF * np.sqrt(len(sizes))
     )

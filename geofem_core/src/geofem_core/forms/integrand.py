@@ -99,12 +99,7 @@ class Integrand:
         terms = scalar_terms(result)
         for test, trial in terms:
             if test is None or (trial is None and len(self.spaces) == 2):
-                missing = "test" if test is None else "trial"
-                raise FormError(
-                    f"the form is not linear in the {missing} function: a part of it has no "
-                    f"{missing} "
-                    "function as a factor"
-                )
+                raise missing_factor("test" if test is None else "trial")
         return terms
 
     @staticmethod
@@ -161,6 +156,14 @@ def accuracy_of(
             grade = Grade(max(2 * max(k, 1) + extra, grade.degree + 1), False)
         total += grade
     return total.degree, total.exact
+
+
+def missing_factor(which: str) -> FormError:
+    """The error for a form with a part that lacks the "test" or the "trial" function."""
+    return FormError(
+        f"the form is not linear in the {which} function: a part of it has no {which} function "
+        "as a factor"
+    )
 
 
 def returned(value: Any) -> Expression:

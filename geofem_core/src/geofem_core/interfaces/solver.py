@@ -124,14 +124,12 @@ class Solver(ABC):
     ) -> None:
         """Go on if huge rows, such as a penalty's, have hidden the residual of the others."""
         weights = 1 / np.where(system.row_sizes > 0, system.row_sizes, np.inf)
+        norm = np.linalg.norm
+        target, scaled_target = self.rtol * norm(rhs), 1e3 * self.rtol * norm(weights * rhs)
         for rounds_left in reversed(range(4)):
             residual = rhs - system.matrix @ solution.x
-            allowed = 1e3 * self.rtol * np.linalg.norm(weights * rhs) + 1e-14 * np.linalg.norm(
-                solution.x
-            )
-            if np.linalg.norm(weights * residual) <= allowed or not np.linalg.norm(
-                residual
-            ) <= self.rtol * np.linalg.norm(rhs):
+            even = norm(weights * residual) <= scaled_target + 1e-14 * norm(solution.x)
+            if even or not norm(residual) <= target:
                 return
             if not rounds_left:
                 raise SolveError(
