@@ -9,6 +9,7 @@ from scipy.sparse import random_array
 
 import geofem_core as gf
 from geofem_core import div, grad
+from geofem_core.extend import submatrix
 from geofem_multigrid.grids import Cloud, coarsened
 from geofem_multigrid.sparse import Sparse, galerkin
 
@@ -39,7 +40,7 @@ def test_kernels_agree_with_scipy(seed):
     )
     x, order = rng.normal(size=40), rng.permutation(40)
     assert_same(Sparse.of(A) @ x, A @ x)
-    assert_same(Sparse.of(A).permuted(order).scipy(), A[order][:, order])
+    assert_same(submatrix(A, order[:30]), A[order[:30]][:, order[:30]])
     assert_same(galerkin(Sparse.of(P.T.tocsr()), Sparse.of(A), Sparse.of(P)).scipy(), P.T @ A @ P)
 
 

@@ -4,7 +4,9 @@ from .arrays import Floats, Indices, as_floats, best_in_each, ranges
 from .compose.nodal import NodalValues, nodal_values
 from .compose.nullspace import rigid_motions
 from .data.geometry import barycentric_gradients, vertices_of
+from .data.matrices import submatrix
 from .data.mesh import BadCellError
+from .data.ordering import morton_order, ranks_in
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
 from .data.topology import are_faces, cell_faces, find_rows, lone_facets, unique_rows
@@ -63,16 +65,19 @@ __all__ = [
     "lattice",
     "located",
     "lone_facets",
+    "morton_order",
     "nodal_values",
     "private_scratch",
     "progress",
     "ranges",
+    "ranks_in",
     "read_bytes",
     "read_text",
     "require_memory",
     "rigid_motions",
     "solve_by_factors",
     "subkernel",
+    "submatrix",
     "support_region",
     "thread_count",
     "unique_rows",

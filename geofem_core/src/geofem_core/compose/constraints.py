@@ -1,20 +1,15 @@
-"""Dirichlet conditions, and the split of the unknowns into fixed and free that they make."""
+"""Dirichlet conditions."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices
 from ..data.mesh import GroupNames
 from ..errors import InputError
-from ..fields.function import Function
 from ..interfaces.element_space import ElementSpace
-from ..interfaces.solver import LinearSystem, Unknowns
 from ..options import fits
-from .blocks import Spaces, offsets
 from .interpolate import mesh_space, sites
 from .regions import named_group
 
@@ -57,51 +52,3 @@ def dirichlet(
     if where.weights is None:
         return Constraint(space, dofs, where.read(value, ()))
     return Constraint(space, dofs, where.read(value, space.shape)[component :: space.copies])
-
-
-class Split:
-    """All fields' unknowns in one vector, of which some are fixed.
-
-    Attributes:
-        values: The fixed values, and zero elsewhere.
-        fixed: A mask.
-    """
-
-    def __init__(
-        self, spaces: Spaces, constraints: Constraint | Sequence[Constraint] | None
-    ) -> None:
-        self.spaces, self.starts = spaces, offsets(spaces)
-        self.values, self.fixed = np.zeros(self.starts[-1]), np.zeros(self.starts[-1], bool)
-        for constraint in (
-            constraints
-            if isinstance(constraints, list | tuple)
-            else [constraints] * (constraints is not None)
-        ):
-            if not isinstance(constraint, Constraint):
-                raise InputError(
-                    f"a constraint comes from dirichlet(...), but got {type(constraint).__name__}"
-                )
-            fields = [i for i, space in enumerate(spaces) if space is constraint.space]
-            if len(fields) != 1:
-                raise InputError(
-                    "a constraint's space serves several fields; make a space for each field"
-                    if fields
-                    else "a constraint belongs to a space that is not among those being solved for"
-                )
-            dofs = self.starts[fields[0]] + constraint.dofs
-            self.values[dofs], self.fixed[dofs] = constraint.values, True
-
-    def system(self, matrix: csr_array, free: Indices) -> LinearSystem:
-        """The rows and columns `free`, without stored zeros."""
-        reduced = matrix[free][:, free]
-        reduced.eliminate_zeros()
-        cuts = np.searchsorted(free, self.starts)
-        fields = (
-            Unknowns(space, free[cuts[i] : cuts[i + 1]] - self.starts[i], int(cuts[i]))
-            for i, space in enumerate(self.spaces)
-        )
-        return LinearSystem(reduced, tuple(fields))
-
-    def functions(self, vector: Floats) -> tuple[Function, ...]:
-        parts = np.split(vector, self.starts[1:-1])
-        return tuple(Function(space, part) for space, part in zip(self.spaces, parts, strict=True))

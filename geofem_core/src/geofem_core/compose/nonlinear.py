@@ -6,28 +6,28 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats
 from ..errors import SolveError
 from ..forms.integrand import NotFiniteError
 from ..interfaces.solver import LinearSolve, LinearSystem, NonlinearSolver, Solution, Solver
 from ..registry import name_of
-from .constraints import Split
 from .nullspace import Constant, open_constants
 from .solve import Inverse
+from .split import Split
 
 
 class _Step:
     """The linear system of a step. A Jacobian that never changes is reduced and factored once."""
 
-    def __init__(self, split: Split, free: Indices, solver: Solver) -> None:
-        self.split, self.free, self.solver = split, free, solver
+    def __init__(self, split: Split, solver: Solver) -> None:
+        self.split, self.solver = split, solver
         self._whole: csr_array | None = None
         self._solve: LinearSolve | None = None
 
     def reduced(self, matrix: csr_array) -> csr_array:
         if matrix is not self._whole:
             self._whole, self._solve = matrix, None
-            self._system = self.split.system(matrix, self.free)
+            self._system = self.split.system(matrix)
         return self._system.matrix
 
     def prepare(self, matrix: csr_array) -> LinearSolve:
@@ -65,21 +65,15 @@ class NonlinearSystem:
             raise SolveError(
                 f"at the starting guess, {error}. Give a guess where it is defined."
             ) from None
-        free = np.setdiff1d(np.flatnonzero(~self.split.fixed), [c.pin for c in self.constants])
-        step = _Step(self.split, free, solver.linear)
-
-        def whole(y: Floats) -> Floats:
-            x = start.copy()
-            x[free] = y
-            return x
-
+        split = self.split.pinned([constant.pin for constant in self.constants])
+        step = _Step(split, solver.linear)
         solution = solver.find_root(
-            lambda y: self._balanced(whole(y))[free],
-            lambda y: step.reduced(self.jacobian(whole(y))),
-            start[free],
+            lambda y: split.restricted(self._balanced(split.extended(y, start))),
+            lambda y: step.reduced(self.jacobian(split.extended(y, start))),
+            start[split.free],
             prepare=step.prepare,
         )
-        solution.x = whole(solution.x)
+        solution.x = split.extended(solution.x, start)
         for constant in self.constants:
             constant.judge(
                 self._balanced(solution.x)[constant.pin], self._balance(constant, start)[1]
@@ -108,9 +102,9 @@ class NonlinearSystem:
 
         For -laplace(u) + u^3, a constant is open at u = 0 alone.
         """
-        matrix, free = self.jacobian(start), np.flatnonzero(~self.split.fixed)
+        matrix, free = self.jacobian(start), self.split.free
         try:
-            candidates = open_constants(self.split, self.split.system(matrix, free), self.names)
+            candidates = open_constants(self.split, self.split.system(matrix), self.names)
         except SolveError as error:
             raise SolveError(
                 f"with the Jacobian at the starting guess, {error} If it only vanishes at this "

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices
+from ..data.matrices import magnitudes_times
 from ..errors import SolveError, format_point
 from ..fields.function import Function
 from ..forms.sampling import coefficient_at
@@ -22,8 +23,8 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.solver import LinearSystem
 from .assemble import assemble_vector
-from .constraints import Split
 from .interpolate import interpolate
+from .split import Split
 
 _ROUND_OFF = 2e-13
 
@@ -81,7 +82,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
     """The constants that the system leaves open. Other causes of singularity are raised."""
     if not system.matrix.shape[0]:
         return []
-    free, test = np.flatnonzero(~split.fixed), NullTest(system.matrix, system)
+    free, test = split.free, NullTest(system.matrix, system)
     _refuse_empty_rows(system, names)
     constants = []
     for field, space in enumerate(split.spaces):
@@ -92,7 +93,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
             vector[rows] = coefficients
             name = names[field] + (f"[{component}]" if space.shape else "")
             mine, held = vector[free] != 0, test.violated(vector[free], field)
-            loose = mine & ~np.isin(test.parts, test.parts[held])
+            loose = mine & (np.bincount(test.parts, held) == 0)[test.parts]
             if not loose.any():
                 continue
             if held.any() or vector[split.fixed].any() or np.ptp(test.parts[mine]):
@@ -113,11 +114,6 @@ class NullTest:
         self.matrix, self.fields = matrix, system.fields
 
     @cached_property
-    def _magnitudes(self) -> csr_array:
-        matrix = self.matrix
-        return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-
-    @cached_property
     def parts(self) -> Indices:
         """The connected part of the matrix's graph that each row is in."""
         from scipy.sparse.csgraph import connected_components
@@ -128,7 +124,7 @@ class NullTest:
 
     def sizes(self, z: Floats, field: int) -> Floats:
         """What each row of A z is measured against, for a z within one field."""
-        sizes = self._magnitudes @ np.abs(z)
+        sizes = magnitudes_times(self.matrix, np.abs(z))
         for index, other in enumerate(self.fields):
             if index != field:  # A row of a coupling block can consist of round-off alone.
                 sizes[other.rows] = sizes[other.rows].max(initial=0)
@@ -201,7 +197,7 @@ def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> Non
     if not allowed.size:
         return
     candidates = np.zeros((test.matrix.shape[0], allowed.shape[1]))
-    candidates[test.fields[field].rows] = motions[~fixed] @ allowed
+    candidates[test.fields[field].rows] = motions[test.fields[field].free] @ allowed
     sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1), field), 1e-300)
     free = allowed @ _null_columns(
         test.matrix @ candidates / sizes[:, None], _ROUND_OFF * np.sqrt(len(sizes))

@@ -16,11 +16,12 @@ from ..forms.integration import Integration
 from ..interfaces.solver import NonlinearSolver, as_square_matrix, as_vector
 from ..registry import make, name_of
 from .assemble import chosen_stages
-from .constraints import Constraint, Split
+from .constraints import Constraint
 from .interpolate import interpolate
 from .keywords import Keywords
 from .nonlinear import NonlinearSystem
-from .solve import Constraints, Inverse, field_names, linear_solver, results
+from .solve import Inverse, field_names, linear_solver, results
+from .split import Constraints, Split
 from .terms import Sum
 
 

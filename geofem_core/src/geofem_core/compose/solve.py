@@ -5,18 +5,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Floats
+from ..data.matrices import magnitudes_times
 from ..defaults import DEFAULTS
 from ..errors import InputError
 from ..fields.basis_list import as_spaces
 from ..interfaces.solver import NonlinearSolver, Solution, Solver, as_square_matrix, as_vector
 from ..progress import progress
 from ..registry import make, name_of
-from .constraints import Constraint, Split
 from .nullspace import NullTest, open_constants
-
-Constraints = Constraint | Sequence[Constraint] | None
+from .split import Constraints, Split
 
 
 def solve(
@@ -65,18 +65,18 @@ class Inverse:
                 "unknowns"
             )
         self._label = f"solving for {len(split.fixed):,} unknowns"
-        self._free = np.flatnonzero(~split.fixed)
         with progress(self._label):
-            system = split.system(self._matrix, self._free)
+            system = split.system(self._matrix)
             self.constants = open_constants(split, system, names or field_names(len(split.spaces)))
-            transposed = NullTest(system.matrix.T, system)
-            self._conserving = not any(
-                transposed.violated(c.vector[self._free], c.field).any() for c in self.constants
-            )
             self._pins = [constant.pin for constant in self.constants]
             if self._pins:
-                self._free = np.setdiff1d(self._free, self._pins, assume_unique=True)
-                system = split.system(self._matrix, self._free)
+                transposed = NullTest(csr_array(system.matrix.T), system)
+                self._conserving = not any(
+                    transposed.violated(c.vector[split.free], c.field).any() for c in self.constants
+                )
+                del system, transposed
+                self._split = split.pinned(self._pins)
+                system = self._split.system(self._matrix)
             self._name, self._solve = name_of(solver), solver.checked(system)
 
     def __call__(self, rhs: Any) -> Any:
@@ -85,17 +85,16 @@ class Inverse:
 
     def solution(self, rhs: Floats, fixed_values: Floats) -> Solution:
         """All unknowns, for a right-hand side and a vector that is zero on the free unknowns."""
-        load = rhs - self._matrix @ fixed_values
+        load = rhs - self._matrix @ fixed_values if fixed_values.any() else rhs.copy()
         notes = []
         with progress(self._label):
             if self.constants:
-                sizes = np.abs(rhs) + abs(self._matrix) @ np.abs(fixed_values)
+                sizes = np.abs(rhs) + magnitudes_times(self._matrix, np.abs(fixed_values))
                 for constant, source in zip(self.constants, self._net_sources(load), strict=True):
                     notes.append(constant.judge(source, float(np.abs(constant.vector) @ sizes)))
                     load -= source * constant.weights
-            solution = self._solve(load[self._free])
-        x = fixed_values.copy()
-        x[self._free] = solution.x
+            solution = self._solve(self._split.restricted(load))
+        x = self._split.extended(solution.x, fixed_values)
         for constant in self.constants:
             x -= (constant.weights @ x) * constant.vector
         solution.x, solution.notes, solution.method = (
@@ -116,8 +115,9 @@ class Inverse:
 
     def _left_over(self, load: Floats) -> Floats:
         """The residual in the pinned rows, once all others are solved."""
-        inside = self._solve(load[self._free]).x
-        return np.asarray(load[self._pins] - self._matrix[self._pins][:, self._free] @ inside)
+        inside = self._solve(self._split.restricted(load)).x
+        x = self._split.extended(inside, np.zeros(len(load)))
+        return np.asarray((load - self._matrix @ x)[self._pins])
 
 
 def linear_solver(choice: Any) -> Solver:

@@ -39,6 +39,7 @@ def solve_by_factors(
 
 def _equilibrated(matrix: csr_array) -> tuple[csr_array, Floats, Floats]:
     """R A C with rows and columns of like size (Ruiz), so that units do not decide the pivots."""
+    matrix = matrix.copy()  # Putting it in order must not disturb another user of its arrays.
     matrix.sum_duplicates()
     sizes, rows, columns = abs(matrix), np.ones(matrix.shape[0]), np.ones(matrix.shape[0])
     for _ in range(12):
@@ -51,8 +52,8 @@ def _equilibrated(matrix: csr_array) -> tuple[csr_array, Floats, Floats]:
     rows, columns = (
         np.exp2(np.rint(np.log2(scale))) for scale in (rows, columns)
     )  # These round nothing.
-    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    return csr_array((data, matrix.indices, matrix.indptr), matrix.shape), rows, columns
+    matrix.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return matrix, rows, columns
 
 
 def _refuse_singular(matrix: csr_array, inverse: Callable[[Floats], Floats]) -> None:

@@ -10,13 +10,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices, as_floats
+from ..data.matrices import magnitudes_times
 from ..errors import InputError, SolveError
 from .element_space import ElementSpace
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """One field's consecutive rows of a system: row `start + i` is unknown `free[i]` of `space`."""
+    """One field's consecutive rows of a system: row `start + i` is unknown `free[i]` of `space`.
+
+    `free` is ordered so that neighbours in space are near each other, and is not ascending.
+    """
 
     space: ElementSpace
     free: Indices
@@ -44,9 +48,7 @@ class LinearSystem:
     @cached_property
     def row_sizes(self) -> Floats:
         """The sum of |A[i, j]| over each row."""
-        matrix = self.matrix
-        magnitudes = csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-        return np.asarray(magnitudes @ np.ones(matrix.shape[1]))
+        return magnitudes_times(self.matrix, np.ones(self.matrix.shape[1]))
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""A system in the kernels' order, with its preconditioner.
+"""A system with its multipliers last, and its preconditioner.
 
 Fields with a positive diagonal get the V-cycle. The others are multipliers, such as a pressure: for
 [[A, B^T], [B, -C]] they get the diagonal of B diag(A)^-1 B^T + C. For a stable pair of spaces that
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import LinearSystem, Mesh, MeshSpace, SolveError
-from geofem_core.extend import Floats
+from geofem_core.extend import Floats, Indices, submatrix
 
 from .hierarchy import Plan
 from .spaces import Part
@@ -52,14 +52,13 @@ class Arrangement:
             exact,
             detector,
         )
-        rows = np.concatenate(
-            [np.arange(field.rows.start, field.rows.stop) for field in (*elliptic, *multipliers)]
-        )
-        self._size = len(plan.order)
-        self._order = np.concatenate([rows[plan.order], rows[self._size :]])
-        self.matrix = leading = Sparse.of(system.matrix).permuted(self._order)
-        if self.sign < 0:
-            np.negative(self.matrix.arrays[2], out=self.matrix.arrays[2])
+        self._size, matrix = sum(len(field.free) for field in elliptic), system.matrix
+        self._order: Indices | slice = slice(None)
+        if fields != [*elliptic, *multipliers]:
+            rows = np.arange(matrix.shape[0])
+            self._order = np.concatenate([rows[f.rows] for f in (*elliptic, *multipliers)])
+            matrix = submatrix(matrix, self._order)
+        self.matrix = leading = Sparse.of(matrix if self.sign > 0 else -matrix)
         if multipliers:
             whole = self.matrix.scipy()
             leading = Sparse.of(csr_array(whole[: self._size, : self._size]))
@@ -82,7 +81,7 @@ class Arrangement:
         self._finest = plan.levels(leading, fine_sweeps=1 if multipliers else 2)
 
     def inward(self, rhs: Floats) -> Floats:
-        return self.sign * np.ravel(rhs).take(self._order)
+        return self.sign * np.ravel(rhs)[self._order]
 
     def outward(self, x: Floats) -> Floats:
         result = np.empty(len(x))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofem_core.extend import Floats, Indices, unique_rows
+from geofem_core.extend import Floats, Indices, morton_order, ranks_in, unique_rows
 
 _LEAST_SHRINKING = 0.6
 _FINEST = 2.0**-29  # Of the domain, so that grid coordinates fit in 32 bits.
@@ -33,23 +33,6 @@ class Cloud:
 
     def take(self, which: Indices) -> "Cloud":
         return Cloud(self.positions.take(which, axis=0), self.spacings[which], self.kinds[which])
-
-
-def morton_order(positions: Floats) -> Indices:
-    """An order in which neighbours in space are mostly near, and equal positions stay together."""
-    dim = positions.shape[1]
-    bits = max(1, min(16, 32 // dim))
-    spread = sum(((np.arange(1 << bits) >> bit) & 1) << (bit * dim) for bit in range(bits))
-    low = np.array([column.min() for column in positions.T])
-    scale = ((1 << bits) - 1) / (max(np.ptp(column) for column in positions.T) or 1.0)
-    keys = np.arange(
-        len(positions), dtype=np.uint64
-    )  # Sorting keys that carry their index beats argsort.
-    for axis in range(min(dim, 32)):
-        steps = ((positions[:, axis] - low[axis]) * scale).astype(np.intp)
-        keys |= (np.asarray(spread, np.uint64) << np.uint64(32 + axis)).take(steps)
-    keys.sort()
-    return (keys & np.uint64(0xFFFFFFFF)).astype(np.int64)
 
 
 def coarsened(cloud: Cloud, origin: Floats) -> tuple[csr_array, Cloud]:
@@ -96,7 +79,7 @@ def _on_grids(
     coarse = Cloud(origin + unit * vertices[:, :-1], np.ldexp(unit, finest), vertices[:, -1])
     order = morton_order(coarse.positions)
     number = np.zeros(len(read), np.int32)
-    number[read] = np.argsort(order)[vertex_of]
+    number[read] = ranks_in(order)[vertex_of]
     indptr = np.arange(0, weights.size + 1, dim + 1)
     prolongation = csr_array(
         (weights.ravel(), number[places].ravel(), indptr), (count, len(vertices))

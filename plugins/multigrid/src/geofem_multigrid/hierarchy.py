@@ -9,10 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import Mesh
-from geofem_core.extend import Indices
 
 from .cycle import Coarsest, Level
-from .grids import Cloud, coarsened, morton_order
+from .grids import Cloud, coarsened
 from .spaces import Part, cloud_of, coarser_parts, is_linear, projections
 from .sparse import Sparse, galerkin
 
@@ -31,43 +30,31 @@ class Step:
 class Plan:
     """The prolongations, which follow from the geometry alone.
 
-    Every level's unknowns are put in Morton's order, as the kernels are bound by memory traffic.
-
-    Attributes:
-        order: That of the finest level.
+    Coarse unknowns are put in Morton's order, like the finest, as memory traffic sets the pace.
     """
 
     def __init__(
         self, parts: Sequence[Part], meshes: Sequence[Mesh], exact: bool, detector: Any
     ) -> None:
         self._steps: list[Step] = []
-        if all(is_linear(part.space) for part in parts):
-            cloud = cloud_of(parts)
-            self.order = order = morton_order(cloud.positions)
-        else:
+        if not all(is_linear(part.space) for part in parts):
             matrix, parts = coarser_parts(parts, None, detector)
-            cloud = cloud_of(parts)
-            order = morton_order(cloud.positions) if len(cloud.kinds) else np.zeros(0, int)
-            self.order = _following(matrix, order)
-            self._steps.append(Step(_reordered(matrix, self.order, order)))
-        for mesh in meshes if len(order) else ():
+            self._steps.append(Step(matrix))
+        for mesh in meshes if any(len(part.kept) for part in parts) else ():
             matrix, coarser = coarser_parts(parts, mesh, detector)
             if not matrix.shape[1]:
                 break
-            cloud = cloud_of(coarser)
-            coarse_order = morton_order(cloud.positions)
-            transfers = (
-                projections(parts, order, coarser, coarse_order, detector) if exact else None
+            self._steps.append(
+                Step(matrix, projections(parts, coarser, detector) if exact else None)
             )
-            self._steps.append(Step(_reordered(matrix, order, coarse_order), transfers))
-            parts, order = coarser, coarse_order
-        self._cloud = cloud.take(order)
+            parts = coarser
+        self._cloud = cloud_of(parts)
         self._origin = np.min(
             [[column.min() for column in part.space.mesh.points.T] for part in parts], axis=0
         )
 
     def levels(self, matrix: Sparse, fine_sweeps: int) -> Level | Coarsest:
-        """The finest level, for the matrix in `order`."""
+        """The finest level."""
         levels: list[Level | Coarsest] = []
         for step in self._all_steps():
             prolongation, restriction = (
@@ -94,19 +81,3 @@ class Plan:
             ):  # In high dimensions one box has that many corners.
                 return
             yield Step(matrix)
-
-
-def _following(prolongation: csr_array, coarse_order: Indices) -> Indices:
-    """An order of the fine unknowns: each goes with the first coarse one that it reads."""
-    rank = np.append(np.argsort(coarse_order)[prolongation.indices], 0)
-    keys = rank[prolongation.indptr[:-1]] << 32 | np.arange(prolongation.shape[0])
-    keys.sort()
-    return keys & 0xFFFFFFFF
-
-
-def _reordered(matrix: csr_array, rows: Indices, columns: Indices) -> csr_array:
-    ordered = csr_array(matrix[rows])
-    return csr_array(
-        (ordered.data, np.argsort(columns).astype(np.int32)[ordered.indices], ordered.indptr),
-        matrix.shape,
-    )

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from geofem_core import Mesh, MeshSpace, interpolation_operator, make_space, projection_operator
-from geofem_core.extend import Floats, Indices
+from geofem_core.extend import Floats, Indices, morton_order
 
 from .grids import Cloud
 
@@ -40,7 +40,9 @@ def coarser_part(fine: Part, mesh: Mesh, detector: Any) -> tuple[csr_array, Part
     fixed[fine.kept] = False
     on_boundary = csr_array(whole[np.flatnonzero(fixed)])
     useful[on_boundary.indices[np.abs(on_boundary.data - 1) < 1e-8]] = False
-    kept = np.flatnonzero(useful)
+    nodes = morton_order(mesh.points[mesh.faces(0)[0][:, 0]])
+    kept = (nodes[:, None] * space.copies + np.arange(space.copies)).ravel()
+    kept = kept[useful[kept]]
     return csr_array(matrix[:, kept]), Part(space, kept)
 
 
@@ -89,39 +91,29 @@ class Projection:
 
 
 def projections(
-    fine: Sequence[Part],
-    fine_order: Indices,
-    coarse: Sequence[Part],
-    coarse_order: Indices,
-    detector: Any,
+    fine: Sequence[Part], coarse: Sequence[Part], detector: Any
 ) -> tuple[Projection, Projection]:
-    """The prolongation and the restriction, on unknowns in the given orders."""
+    """The prolongation and the restriction."""
     operators = [
         projection_operator(c.space, f.space, extrapolate=True, detector=detector)
         for c, f in zip(coarse, fine, strict=True)
     ]
 
     def between(
-        sources: Sequence[Part],
-        source_order: Indices,
-        targets: Sequence[Part],
-        target_order: Indices,
-        maps: Sequence[Any],
+        sources: Sequence[Part], targets: Sequence[Part], maps: Sequence[Any]
     ) -> Projection:
-        rank, cuts = np.argsort(source_order), np.cumsum([len(part.kept) for part in sources])[:-1]
+        cuts = np.cumsum([len(part.kept) for part in sources])[:-1]
 
         def apply(x: Floats) -> Floats:
             results = []
             for values, source, target, operator in zip(
-                np.split(x[rank], cuts), sources, targets, maps, strict=True
+                np.split(x, cuts), sources, targets, maps, strict=True
             ):
                 whole = np.zeros(source.space.size)
                 whole[source.kept] = values
                 results.append((operator @ whole)[target.kept])
-            return np.concatenate(results)[target_order]
+            return np.concatenate(results)
 
         return Projection(apply)
 
-    return between(coarse, coarse_order, fine, fine_order, operators), between(
-        fine, fine_order, coarse, coarse_order, [p.T for p in operators]
-    )
+    return between(coarse, fine, operators), between(fine, coarse, [p.T for p in operators])

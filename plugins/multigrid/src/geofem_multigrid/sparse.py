@@ -82,19 +82,6 @@ class Sparse:
         """x = a x + b y, for vectors as long as a column."""
         self.on_blocks(lambda cuts: combine(a, x[cuts[0] : cuts[-1]], b, y[cuts[0] : cuts[-1]]))
 
-    def permuted(self, order: Indices) -> "Sparse":
-        """Row and column i of the result are row and column order[i]."""
-        rank = np.empty(self.shape[1], np.uint32)
-        rank[order] = np.arange(len(order))
-        indptr = np.cumulative_sum(np.diff(self.arrays[0])[order], include_initial=True)
-        result = Sparse(
-            indptr, np.empty(int(indptr[-1]), np.uint32), np.empty(int(indptr[-1])), len(order)
-        )
-        result.on_blocks(
-            lambda cuts: permute(*self.arrays, order, rank, cuts[0], cuts[-1], *result.arrays)
-        )
-        return result
-
 
 def galerkin(restriction: Sparse, matrix: Sparse, prolongation: Sparse) -> Sparse:
     """R A P, a row at a time, so that neither R A nor A P is ever stored."""
@@ -170,28 +157,6 @@ def block_dots(cuts: Indices, x: Floats, y: Floats, sums: Floats) -> None:
 def combine(a: float, x: Floats, b: float, y: Floats) -> None:
     for i in range(len(x)):
         x[i] = a * x[i] + b * y[i]
-
-
-@kernel
-def permute(
-    indptr: Indices,
-    indices: Indices,
-    data: Floats,
-    order: Indices,
-    rank: Indices,
-    first: int,
-    end: int,
-    new_indptr: Indices,
-    new_indices: Indices,
-    new_data: Floats,
-) -> None:
-    for row in range(first, end):
-        source, target = indptr[order[row]], new_indptr[row]
-        for k in range(new_indptr[row + 1] - target):
-            new_indices[target + k], new_data[target + k] = (
-                rank[indices[source + k]],
-                data[source + k],
-            )
 
 
 @kernel
