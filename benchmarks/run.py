@@ -11,6 +11,7 @@ BENCHMARKS = {
     "laplacian": "assembly",
     "harder_forms": "assembly",
     "growth": "assembly",
+    "elements": "elements",
     "startup": "startup",
     "jacobians": "jacobians",
     "quadrature": "quadrature",

@@ -38,7 +38,7 @@ def test_a_form_that_is_not_bilinear_is_refused(form):
         (lambda u, v: u * v, r"must take \(u, v, at\)"),
         (lambda u, v, at: None, "return statement"),
         (lambda u, v, at: at.kapa * u * v, 'did you mean "kappa"'),
-        (lambda u, v, at: at.normal[0] * u * v, "boundary facets only"),
+        (lambda u, v, at: at.normal[0] * u * v, "on facets only"),
         (lambda u, v, at: dot([1, 2, 3], grad(u)) * v, "length 3 and a vector of length 2"),
         (lambda u, v, at: dot(np.eye(2) * grad(u), grad(v)), "use dot"),
         (lambda u, v, at: div(grad(u)) * v, "gradient is not known"),

@@ -24,6 +24,7 @@ from .errors import FormError, GeofemError, GeofemWarning, InputError, SolveErro
 from .fields.basis_list import BasisList
 from .fields.function import Function
 from .forms.algebra import (
+    avg,
     cross,
     curl,
     det,
@@ -33,8 +34,10 @@ from .forms.algebra import (
     identity,
     inner,
     inv,
+    jump,
     norm,
     outer,
+    side,
     sym,
     trace,
 )
@@ -79,6 +82,7 @@ __all__ = [
     "Writer",
     "assemble_matrix",
     "assemble_vector",
+    "avg",
     "cross",
     "curl",
     "det",
@@ -94,6 +98,7 @@ __all__ = [
     "interpolate",
     "interpolation_operator",
     "inv",
+    "jump",
     "make_detector",
     "make_mesh",
     "make_operator",
@@ -109,6 +114,7 @@ __all__ = [
     "refine",
     "register",
     "run",
+    "side",
     "solve",
     "sym",
     "trace",

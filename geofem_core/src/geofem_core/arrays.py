@@ -1,6 +1,6 @@
 """Names for the array types in signatures, and checked conversion of users' input to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,3 +65,11 @@ def best_in_each(labels: Indices, scores: Floats) -> Indices:
     best = np.repeat(np.maximum.reduceat(ordered, starts), np.diff(starts, append=len(order)))
     hits = np.flatnonzero(ordered == best)
     return order[hits[np.searchsorted(hits, starts)]]
+
+
+def as_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
+    """A space's option `shape` as a tuple."""
+    lengths = tuple(int(length) for length in np.atleast_1d(shape))
+    if min(lengths, default=1) < 1:
+        raise InputError(f"the lengths in shape must be at least 1, not {list(lengths)}")
+    return lengths

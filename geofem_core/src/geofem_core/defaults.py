@@ -15,6 +15,7 @@ DEFAULTS = {
 STANDARD = {
     "geofem-assembly": "operator: generic pairwise mass laplace convection divergence elasticity "
     "load; detector: connectivity",
+    "geofem-basix": "space: rt bdm nedelec cr mini",
     "geofem-box": "mesh: box",
     "geofem-gm": "quadrature: gm",
     "geofem-lagrange": "space: lagrange",

@@ -1,6 +1,6 @@
 """What plugin authors need beyond the interfaces. The standard plugins use nothing else."""
 
-from .arrays import Floats, Indices, as_floats, best_in_each, ranges
+from .arrays import Floats, Indices, as_floats, as_shape, best_in_each, ranges
 from .compose.nodal import NodalValues, nodal_values
 from .compose.nullspace import rigid_motions
 from .data.geometry import barycentric_gradients, vertices_of
@@ -49,6 +49,7 @@ __all__ = [
     "are_faces",
     "as_family",
     "as_floats",
+    "as_shape",
     "as_square_matrix",
     "as_vector",
     "barycentric_gradients",

@@ -49,7 +49,7 @@ def assemble_matrix(
         trial: A space. For several fields give a list of spaces; `u` is then a tuple.
         test: Likewise. The two may live on different meshes, and then meet where those overlap.
         on: A group of cells or of facets, or a list of groups.
-        over: "boundary" for all boundary facets. With none of on, over and at: all cells.
+        over: "boundary" or "interior_facets". With none of on, over and at: all cells.
         at: A point, or one per row. The form's values there are summed.
         mesh: The mesh that on and over refer to, if not the test space's.
         quadrature: A name or a QuadratureRule.

@@ -76,7 +76,8 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
     placed = Placement(space.mesh, cells[node], points[None][:, :, point])
     shares = weights[local[node], :, point]
     if (matrices := space.value_maps(placed.cells)) is not None:
-        shares = np.einsum("sr,src->sc", shares, np.linalg.pinv(matrices.transpose(2, 0, 1)))
+        invert = np.linalg.inv if len(matrices) == matrices.shape[1] else np.linalg.pinv
+        shares = np.einsum("sr,src->sc", shares, invert(matrices.transpose(2, 0, 1)))
     copy = np.arange(space.copies)[:, None]
     rows, data = np.broadcast_arrays(node[:, None, None] * space.copies + copy, shares[:, None])
     shape = (len(cells) * space.copies, data.size)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.face_regions import group_region, interior_facet_region
 from ..data.mesh import Group, GroupNames, Mesh, group_names
-from ..data.pieces import Pieces, Region, cell_region, group_region, support_region
+from ..data.pieces import Pieces, Region, cell_region, support_region
 from ..errors import InputError, located, unknown
 from ..fields.locate import as_points, locate, refuse_outside
 from ..forms.integration import Stages
@@ -15,12 +16,12 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from .making import checked_mesh
 
-OVER = ("cells", "boundary")
+OVER = ("cells", "boundary", "interior_facets")
 
 
 @dataclass(frozen=True, eq=False)
 class Where:
-    """At most one of: `on` groups, `over` all cells or the whole boundary, `at` points."""
+    """At most one of: `on` groups, `over` all cells or facets of one sort, `at` points."""
 
     on: GroupNames | None = None
     over: str | None = None
@@ -40,13 +41,22 @@ class Where:
 
         None stands for everywhere.
         """
-        if self.mesh is None and self.on is None and self.at is None and self.over != "boundary":
+        if (
+            self.mesh is None
+            and self.on is None
+            and self.at is None
+            and self.over in (None, "cells")
+        ):
             return None
         mesh = self._mesh_among(spaces)
         if self.at is not None:
             return self._points(mesh, stages)
         if mesh is None:
             raise InputError("these spaces have no mesh, so say which one is meant with mesh=")
+        if self.over == "interior_facets":
+            if not (region := interior_facet_region(mesh)):
+                raise InputError("the mesh has no interior facets")
+            return region
         if self.on is None and self.over != "boundary":
             return cell_region(mesh)
         return group_region(mesh, named_group(mesh, self.on))

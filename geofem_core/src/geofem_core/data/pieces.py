@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Indices
-from . import geometry, topology
-from .mesh import Group, Mesh
-from .simplex import faces, reference_vertices
+from . import geometry
+from .mesh import Mesh
+from .simplex import reference_vertices
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,15 +19,17 @@ class Placement:
 
     `cells` (m,) holds the parents. `corners` (k + 1, mesh.dim, m) holds the vertices in the
     parents' reference coordinates; its last axis has length 1 if all lie alike in their parents.
+    A facet between two cells has a placement in each: `side` 0 and 1.
     """
 
     mesh: Mesh
     cells: Indices
     corners: Floats
+    side: int = 0
 
     def take(self, which: Indices | slice) -> "Placement":
         corners = self.corners if self.corners.shape[-1] == 1 else self.corners[:, :, which]
-        return Placement(self.mesh, self.cells[which], corners)
+        return Placement(self.mesh, self.cells[which], corners, self.side)
 
     def parent_vertices(self) -> Floats:
         """Shape (mesh.dim + 1, n, m)."""
@@ -55,7 +57,7 @@ class Pieces:
         placements: The first is in the mesh that gives `at.h` and `at.normal`.
         whole: Each piece is its whole parent in the first mesh.
         opposite: For pieces of facets, the parent's vertex that is not on the facet.
-        inner: The pieces lie between cells, where only continuous values mean anything.
+        inner: The pieces lie between cells, where what is not continuous has several values.
         known_measures: The pieces' measures, if whoever made them had these at hand.
     """
 
@@ -72,8 +74,13 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.placements[0].cells)
 
-    def placement(self, mesh: Mesh) -> Placement | None:
-        return next((placed for placed in self.placements if placed.mesh is mesh), None)
+    @property
+    def two_sided(self) -> bool:
+        """Whether they are facets that are placed in both of their cells."""
+        return any(placed.side for placed in self.placements)
+
+    def placement(self, mesh: Mesh, side: int = 0) -> Placement | None:
+        return next((p for p in self.placements if p.mesh is mesh and p.side == side), None)
 
     def take(self, which: Indices | slice) -> "Pieces":
         placements = tuple(placed.take(which) for placed in self.placements)
@@ -114,18 +121,7 @@ def support_region(support: Floats) -> Region:
     return cell_region(Mesh(points, cells.reshape(count, corners)))
 
 
-def group_region(mesh: Mesh, group: Group) -> Region:
-    """A group, each member once. Faces are batched by how they lie in their parent."""
-    if group.dim == mesh.dim:
-        return cell_region(mesh, group.members)
-    cells, local, member = topology.faces_among(mesh.cells, group.members)
-    _, first, parents = np.unique(member, return_index=True, return_counts=True)
-    region = []
-    for number, face in enumerate(faces(mesh.dim, group.dim)):
-        chosen = local[first] == number
-        if chosen.any():
-            corners = reference_vertices(mesh.dim)[list(face), :, None]
-            placed = Placement(mesh, cells[first[chosen]].astype(np.int32), corners)
-            opposite = sum(range(mesh.dim + 1)) - sum(face) if group.dim == mesh.dim - 1 else None
-            region.append(Pieces((placed,), opposite=opposite, inner=parents[chosen].max() > 1))
-    return tuple(region)
+def face_placement(mesh: Mesh, cells: Indices, face: tuple[int, ...], side: int = 0) -> Placement:
+    """The face with the same local vertices in each of some cells."""
+    corners = reference_vertices(mesh.dim)[list(face), :, None]
+    return Placement(mesh, cells.astype(np.int32), corners, side)

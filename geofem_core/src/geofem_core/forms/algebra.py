@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import FormError
 from . import scope
-from .dual import VALUE, ZERO, Dual
+from .dual import VALUE, ZERO, Dual, TwoSided, on_side
 from .expression import OVERRIDES, Expression, describe_shape, lift, where
 
 
@@ -43,6 +43,30 @@ def curl(u: Any) -> Expression:
     if g.shape in ((2, 2), (2,)):
         return lift(g[1, 0] - g[0, 1] if g.ndim == 2 else [g[1], -g[0]])
     raise FormError(f"curl is not defined for {describe_shape(g.shape[:-1])} in {g.shape[-1]}D")
+
+
+def side(u: Any, which: Any) -> Expression:
+    """On a facet between two cells, the value in cell 0 or 1. The normal points from 0 to 1."""
+    if not scope.current().two_sided:
+        raise FormError(
+            "jump, avg and side need facets that all lie between two cells: "
+            'over="interior_facets", or a group of such facets'
+        )
+    number = lift(which).entries.flat[0].value
+    if np.ndim(number) or number not in (0, 1):
+        raise FormError("a side is 0 or 1; to choose point by point, use where")
+    u = lift(u)
+    return Expression.of((on_side(entry, int(number)) for entry in u.entries.flat), u.shape)
+
+
+def jump(u: Any) -> Expression:
+    """side(u, 0) - side(u, 1)."""
+    return lift(side(u, 0) - side(u, 1))
+
+
+def avg(u: Any) -> Expression:
+    """(side(u, 0) + side(u, 1)) / 2."""
+    return lift(0.5 * (side(u, 0) + side(u, 1)))
 
 
 def dot(a: Any, b: Any) -> Expression:
@@ -113,6 +137,8 @@ def inv(matrix: Any) -> Expression:
     """The inverse, by Cramer's rule."""
     square = _square(matrix, "inv")
     entries = list(square.entries.flat)
+    if TwoSided in map(type, entries):
+        return _cramer(square)
     keys = {key for entry in entries for key in entry.terms} - {VALUE}
     only_trials = keys and not any(test for test, _ in keys)
     if not (only_trials and scope.current().linearised) or all(entry.partial for entry in entries):

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,11 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from . import scope
 from .block import Block
-from .dual import VALUE, ZERO, Dual, Jet
+from .dual import VALUE, Dual, Jet, TwoSided
 from .expression import Expression
 from .grade import Grade, graded
 
 RESERVED = ("x", "h", "normal")
-_TWO_VALUED = "{} has two values on a facet inside the mesh, so it cannot be used there"
 
 
 class At:
@@ -29,8 +28,8 @@ class At:
 
     Attributes:
         x: The coordinates.
-        h: The longest edge of the cell.
-        normal: The outward unit normal, on the boundary.
+        h: The longest edge of the cell; between two cells, the shorter of theirs.
+        normal: The unit normal on facets: outward, or from side 0 to side 1.
 
     Each keyword given to the assembling call is an attribute too. A Function arrives as its values
     at the points, ready for `grad`; anything else arrives as it was given.
@@ -66,7 +65,11 @@ class Source:
         """The Functions that the form has asked for."""
 
     def scope(self) -> Any:
-        return scope.entered(points=scope.padded_count(self.count), dim=self.dim)
+        return scope.entered(
+            points=scope.padded_count(self.count),
+            dim=self.dim,
+            two_sided=self.block.pieces.two_sided,
+        )
 
     def attribute(self, name: str) -> Any:
         if name in RESERVED:
@@ -102,58 +105,45 @@ class Source:
     def unit_jets(self, space: ElementSpace, is_test: bool, field: int = 0) -> Expression:
         """A trial or test function whose jets are the variables of the algebra."""
 
-        def variable(component: int, derivative: int) -> Dual:
-            self._refuse_two_values(space, derivative > 0)
-            jet = Jet(field, component, derivative)
-            partial = None if derivative else lambda axis: variable(component, axis + 1)
-            return Dual({(jet, None) if is_test else (None, jet): 1.0}, partial)
+        def variable(component: int, derivative: int, side: int) -> Dual:
+            jet = Jet(field, component, derivative, side)
+            return Dual({(jet, None) if is_test else (None, jet): 1.0})
 
-        matrices = self._value_map(space)
-        if matrices is None:
-            return Expression.of(
-                (variable(c, 0) for c in range(math.prod(space.shape))), space.shape
-            )
-        width = matrices.shape[1]
-        entries = (
-            sum(
-                (
-                    Dual({VALUE: row[r]}, ZERO.partial) * variable(copy * width + r, 0)
-                    for r in range(width)
-                ),
-                ZERO,
-            )
-            for copy in range(math.prod(space.shape) // len(matrices))
-            for row in matrices
-        )
-        return Expression.of(entries, space.shape)
-
-    def _value_map(self, space: ElementSpace) -> Floats | None:
-        if not isinstance(space, MeshSpace):
-            return None
-        matrices = space.value_maps(self._placement(space).cells)
-        return None if matrices is None else self.over_points(matrices[:, :, None], 0)
+        return self._from_jets(space, variable)
 
     def _function(self, function: Function) -> Expression:
-        space = function.space
-        self._refuse_two_values(space, False)
-        values = self.over_points(self._evaluate(function, False), space.degree)
-
         @functools.cache
-        def gradients() -> Floats:
-            self._refuse_two_values(space, True)
-            return self.over_points(self._evaluate(function, True), space.degree - 1)
+        def table(gradient: bool, side: int) -> Floats:
+            values = self._evaluate(function, gradient, side)
+            return self.over_points(values, function.space.degree - gradient)
 
-        def partial(component: int, axis: int) -> Dual:
-            return Dual({VALUE: gradients()[component, axis]})
+        def known(component: int, derivative: int, side: int) -> Dual:
+            values = table(derivative > 0, side)[component]
+            return Dual({VALUE: values[derivative - 1] if derivative else values})
 
-        entries = (
-            Dual({VALUE: value}, functools.partial(partial, c)) for c, value in enumerate(values)
-        )
-        return Expression.of(entries, space.shape)
+        return self._from_jets(function.space, known)
 
-    def _evaluate(self, function: Function, gradient: bool) -> Floats:
+    def _from_jets(self, space: ElementSpace, jet: Callable[[int, int, int], Dual]) -> Expression:
+        """A member of a space, from jet(component, derivative, side)."""
+
+        if isinstance(space, MeshSpace) and space.mesh.ambient_dim != self.dim:
+            raise FormError(
+                f"a space in {space.mesh.ambient_dim}D cannot be integrated in {self.dim}D"
+            )
+
+        def scalar(component: int, derivative: int) -> Dual:
+            def on(side: int) -> Dual:
+                result = jet(component, derivative, side)
+                result.partial = None if derivative else lambda axis: scalar(component, axis + 1)
+                return result
+
+            return TwoSided(on(0), on(1)) if self._has_two_values(space, derivative > 0) else on(0)
+
+        return Expression.of((scalar(c, 0) for c in range(math.prod(space.shape))), space.shape)
+
+    def _evaluate(self, function: Function, gradient: bool, side: int) -> Floats:
         if isinstance(function.space, MeshSpace):
-            placed = self._placement(function.space)
+            placed = self._placement(function.space, side)
             return function.in_cells(
                 placed.cells, self.block.reference(placed), gradient, self.block.product
             )
@@ -166,12 +156,8 @@ class Source:
         stacked = np.reshape(jets, (len(asked), *self.block.shape, -1)).transpose(3, 0, 1, 2)
         return stacked if gradient else stacked[:, 0]
 
-    def _placement(self, space: MeshSpace) -> Placement:
-        if space.mesh.ambient_dim != self.dim:
-            raise FormError(
-                f"a space in {space.mesh.ambient_dim}D cannot be integrated in {self.dim}D"
-            )
-        placed = self.block.pieces.placement(space.mesh)
+    def _placement(self, space: MeshSpace, side: int) -> Placement:
+        placed = self.block.pieces.placement(space.mesh, side)
         if placed is None and self.probe:  # Any cell will do, as a probe's values are not used.
             centre = np.full(
                 (self.block.pieces.dim + 1, space.mesh.dim, 1), 1 / (space.mesh.dim + 1)
@@ -181,10 +167,23 @@ class Source:
             raise FormError("the form uses a Function on some of its calls only")
         return placed
 
-    def _refuse_two_values(self, space: ElementSpace, gradient: bool) -> None:
+    def _has_two_values(self, space: ElementSpace, gradient: bool) -> bool:
         pieces = self.block.pieces
-        between_cells = pieces.inner and getattr(space, "mesh", None) is pieces.placements[0].mesh
-        if between_cells and (gradient or not getattr(space, "continuous", True)):
+        if not (pieces.inner and isinstance(space, MeshSpace)) or (
+            space.continuous and not gradient
+        ):
+            return False
+        what = "a gradient" if gradient else "a discontinuous function"
+        if space.mesh is not pieces.placements[0].mesh:
+            if not pieces.two_sided:
+                return False
             raise FormError(
-                _TWO_VALUED.format("a gradient" if gradient else "a discontinuous function")
+                f"{what} on another mesh may have two values on these facets, which cannot be told "
+                "apart; project it onto this mesh first"
             )
+        if not pieces.two_sided:
+            raise FormError(
+                f"{what} has two values or more inside the mesh, so it can be used only on groups "
+                "of facets that all lie between two cells"
+            )
+        return True

@@ -40,15 +40,21 @@ class Block:
 
     @cached_property
     def h(self) -> Floats:
-        """The parent cells' longest edges. Shape (1, m)."""
-        return geometry.diameters(self._parents)[None]
+        """The parent cells' longest edges; between two cells, the shorter one. Shape (1, m)."""
+        sizes = geometry.diameters(self._parents)
+        if far := self.pieces.placement(self.pieces.placements[0].mesh, side=1):
+            sizes = np.minimum(sizes, geometry.diameters(far.parent_vertices()))
+        return sizes[None]
 
     @cached_property
     def normal(self) -> Floats:
-        """The outward unit normals. Shape (n, 1, m)."""
+        """The unit normals, out of the cell on side 0. Shape (n, 1, m)."""
         opposite = self.pieces.opposite
-        if opposite is None or self.pieces.inner:
-            raise FormError("the normal is defined on boundary facets only")
+        if opposite is None or (self.pieces.inner and not self.pieces.two_sided):
+            raise FormError(
+                "the normal is defined on facets only, which must all be on the boundary or all "
+                "between two cells"
+            )
         gradients = geometry.barycentric_gradients(self._parents)
         outward = -gradients[opposite - 1] if opposite else gradients.sum(axis=0)
         return np.asarray(outward / np.linalg.norm(outward, axis=0))[:, None]

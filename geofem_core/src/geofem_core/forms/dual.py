@@ -10,6 +10,7 @@ certain whether it is bilinear. If products of the u_b are dropped instead of re
 arithmetic is forward-mode differentiation, and the c_ab are those of the exact Jacobian.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -21,11 +22,15 @@ from .derivatives import DERIVATIVES, STEPS
 
 
 class Jet(NamedTuple):
-    """`derivative` is 0 for the value, and i + 1 for the derivative along axis i."""
+    """`derivative` is 0 for the value, and i + 1 for the derivative along axis i.
+
+    `side` is 1 for the jet in the second of a facet's two cells.
+    """
 
     field: int
     component: int
     derivative: int
+    side: int = 0
 
 
 Key = tuple[Jet | None, Jet | None]  # The test jet, then the trial jet.
@@ -111,6 +116,35 @@ class Dual:
         return elementwise(ufunc, *map(dual, inputs))
 
 
+class TwoSided(Dual):
+    """A scalar with a value on each side of a facet. Arithmetic acts on both."""
+
+    __slots__ = ("sides",)
+
+    def __init__(self, first: Dual, second: Dual) -> None:
+        self.sides = first, second = on_side(first, 0), on_side(second, 1)
+        self.partial = _rule(first, second, TwoSided)
+
+    @property
+    def terms(self) -> Terms:  # type: ignore[override]
+        raise FormError(
+            "a gradient or a discontinuous function has two values on a facet inside the mesh; say "
+            "which is meant with jump, avg or side"
+        )
+
+
+def _on_both_sides(ufunc: Any, reflected: bool) -> Callable[[Dual, Any], Dual]:
+    return lambda self, other: elementwise(ufunc, *(self, dual(other))[:: -1 if reflected else 1])
+
+
+for _name, _ufunc in zip(
+    ("add", "sub", "mul", "truediv", "pow"),
+    (np.add, np.subtract, np.multiply, np.divide, np.power),
+    strict=True,
+):
+    setattr(TwoSided, f"__{_name}__", _on_both_sides(_ufunc, reflected=False))
+    setattr(TwoSided, f"__r{_name}__", _on_both_sides(_ufunc, reflected=True))
+
 ZERO: Dual = Dual({}, lambda axis: ZERO)
 _NOT_LINEAR = "the form is not linear in the {} function: {}"
 _ARITHMETIC: dict[Any, Callable[..., Dual]] = {
@@ -138,7 +172,26 @@ def dual(value: Any) -> Dual:
 
 def elementwise(ufunc: Any, *arguments: Dual) -> Dual:
     """Any NumPy ufunc of scalars."""
+    if TwoSided in map(type, arguments):
+        return sidewise(functools.partial(elementwise, ufunc), *arguments)
     return _ARITHMETIC[ufunc](*arguments) if ufunc in _ARITHMETIC else apply(ufunc, *arguments)
+
+
+def on_side(scalar: Dual, side: int) -> Dual:
+    """The value on one side, whose derivatives are that side's too."""
+    if isinstance(scalar, TwoSided):
+        return scalar.sides[side]
+    partial = scalar.partial
+    if partial is None or partial is ZERO.partial:
+        return scalar
+    return Dual(scalar.terms, lambda axis: on_side(partial(axis), side))
+
+
+def sidewise(operation: Callable[..., Dual], *arguments: Dual) -> Dual:
+    """An operation on plain scalars, for arguments that may have two sides."""
+    if TwoSided not in map(type, arguments):
+        return operation(*arguments)
+    return TwoSided(*(operation(*(on_side(a, side) for a in arguments)) for side in (0, 1)))
 
 
 def apply(ufunc: Any, *arguments: Dual) -> Dual:
@@ -169,7 +222,8 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
     def partial(axis: int) -> Dual:
         inner = [argument.partial(axis) for argument in arguments if argument.partial]
         outer = DERIVATIVES.get(ufunc, ())
-        return sum((f(*arguments) * d for f, d in zip(outer, inner, strict=False) if d.terms), ZERO)
+        pairs = zip(outer, inner, strict=False)
+        return sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
 
     known = (ufunc in STEPS or ufunc in DERIVATIVES) and all(a.partial for a in arguments)
     return Dual(terms, partial if known else None)
@@ -177,6 +231,8 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
 
 def select(condition: Dual, first: Dual, second: Dual) -> Dual:
     """`first` where the condition is nonzero, else `second`. It is linear in both."""
+    if TwoSided in map(type, (condition, first, second)):
+        return sidewise(select, condition, first, second)
     truth = apply(np.not_equal, condition, ZERO).value
     if isinstance(truth, float):
         return first if truth else second

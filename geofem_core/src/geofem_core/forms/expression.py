@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..errors import FormError
 from . import scope
-from .dual import VALUE, Dual, dual, elementwise, select
+from .dual import VALUE, Dual, TwoSided, dual, elementwise, select
 
 _MOST_COMPONENTS = 4096
 _LOGICAL: dict[Any, Any] = {
@@ -78,6 +78,8 @@ class Expression(NDArrayOperatorsMixin):
         raise FormError("a form sees many points at once, so it cannot branch on them: use where")
 
     def __repr__(self) -> str:
+        if TwoSided in map(type, self.entries.flat):
+            return f"<Expression: {describe_shape(self.shape)} with two sides>"
         terms = [entry.terms for entry in self.entries.flat]
         return f"<Expression: {describe_shape(self.shape)}, terms {terms}>"
 

@@ -37,6 +37,7 @@ class Integrand:
         constant: The coefficients, if they are the same everywhere.
         arrays: How many of the coefficients vary, which tells how much memory a point takes.
         coupled_components: How many pairs of a test and a trial component the form couples.
+        sides: The pairs of a test and a trial side that it couples; (0, 0) off interior facets.
         shape: The shape of the form's value.
     """
 
@@ -59,7 +60,8 @@ class Integrand:
         self._accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
         values = (c for entry in result.entries.flat for c in entry.terms.values())
         self.arrays = len({id(c) for c in values if not isinstance(c, float)})
-        keys = (key for entry in result.entries.flat for key in entry.terms)
+        keys = [key for entry in result.entries.flat for key in entry.terms]
+        self.sides = {(v.side, u.side if u else 0) for v, u in keys if v}
         self.coupled_components = len({(v.component, u.component) for v, u in keys if v and u})
         self.constant: Terms | None = None
         if spaces and all(isinstance(c, float) for c in self._terms(result).values()):

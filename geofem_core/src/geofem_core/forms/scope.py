@@ -21,6 +21,7 @@ class Scope:
     Attributes:
         points: The length of the point axis.
         dim: The number of coordinates.
+        two_sided: The points lie on facets between two cells.
         linearised: Trial functions stand for small changes, so their products vanish. Otherwise
             anything nonlinear in them is an error.
         nonlinear_in: Collects the fields that something nonlinear was done to.
@@ -28,6 +29,7 @@ class Scope:
 
     points: int = -1
     dim: int = 0
+    two_sided: bool = False
     linearised: bool = False
     nonlinear_in: set[int] = field(default_factory=set)
 

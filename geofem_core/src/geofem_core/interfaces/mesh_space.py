@@ -41,6 +41,9 @@ class MeshSpace(ElementSpace):
     continuous: bool = False
     """Whether values agree from both sides of every facet."""
 
+    continuous_part: str | None = None
+    """If not `continuous`, what does agree: the "normal" or "tangential" part, or the "mean"."""
+
     def __init__(
         self,
         mesh: Mesh,
@@ -87,11 +90,6 @@ class MeshSpace(ElementSpace):
             return None
         vertices = geometry.vertices_of(self.mesh.points, self.mesh.cells.take(cells, axis=0))
         return self.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
-
-    @cached_property
-    def reference_components(self) -> int:
-        """The r of `tabulate`."""
-        return len(self.tabulate(np.zeros((self.mesh.dim, 1))))
 
     def nodes_on(self, group: Group) -> tuple[Indices, Indices]:
         """The nodes that belong to a group, its rim included, each as a cell and a local number."""

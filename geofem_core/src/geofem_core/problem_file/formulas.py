@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import FormError, InputError, located, unknown
 from ..forms import scope
-from ..forms.dual import Dual
+from ..forms.dual import Dual, TwoSided
 from ..forms.expression import Expression, broadcast, lift, where
 from ..forms.sampling import coordinates
 from .syntax import Syntax, checked_name, indices_of, is_number, name_of_node
@@ -252,6 +252,7 @@ def _remembering(scalar: Dual) -> Dual:
     partial = scalar.partial
     if (
         partial is None
+        or isinstance(scalar, TwoSided)
         or not scalar.terms
         or all(isinstance(c, float) for c in scalar.terms.values())
     ):

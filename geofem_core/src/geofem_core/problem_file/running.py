@@ -1,5 +1,6 @@
 """Running a problem file: everything is checked, then solved, measured and written."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,13 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..compose.assemble import integrate
+from ..compose.interpolate import interpolate
+from ..compose.making import make_space
 from ..compose.norms import error_norms
 from ..compose.problem import Problem
 from ..compose.write import Output, planned, write_all, writer_name
+from ..defaults import DEFAULTS
 from ..errors import located
 from ..fields.function import Function
 from ..forms.expression import lift
 from ..forms.sampling import sample
+from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.solver import Solution
 from ..progress import progress
 from ..registry import name_of, registry
@@ -170,11 +175,15 @@ def _errors(
 
 
 def _range(function: Function) -> list[float]:
-    """Of the coefficients, which for Lagrange elements are values; of a vector, its length."""
-    copies = getattr(function.space, "copies", 1)
-    values = (
-        function.coefficients
-        if copies == 1
-        else np.linalg.norm(function.coefficients.reshape(-1, copies), axis=1)
-    )
+    """Of the values at the nodes, or where unknowns are moments, at the cells' centres.
+
+    Of a vector, its length.
+    """
+    space, values = function.space, function.coefficients
+    if isinstance(space, MeshSpace):
+        if space.functionals()[1] is not None:
+            cellwise = make_space(DEFAULTS["space"], space.mesh, degree=0, shape=space.shape)
+            values = interpolate(function, cellwise).coefficients
+        if (components := math.prod(space.shape)) > 1:
+            values = np.linalg.norm(values.reshape(-1, components), axis=1)
     return [float(values.min()), float(values.max())]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..forms import algebra
-from ..forms.dual import VALUE, Dual, note_nonlinear
+from ..forms.dual import VALUE, Dual, note_nonlinear, sidewise
 from ..forms.expression import Expression, broadcast, where
 
 
@@ -18,13 +18,13 @@ def _frozen(value: Expression) -> Expression:
             note_nonlinear(fields, "it is frozen")
         partial = scalar.partial
         terms = {key: c for key, c in scalar.terms.items() if key == VALUE}
-        return Dual(terms, (lambda axis: hold(partial(axis))) if partial else None)
+        return Dual(terms, (lambda axis: sidewise(hold, partial(axis))) if partial else None)
 
-    return broadcast(hold, value)
+    return broadcast(lambda scalar: sidewise(hold, scalar), value)
 
 
 _NUMPY = "sin cos tan sinh cosh tanh exp log log10 sqrt cbrt abs sign floor ceil sum prod transpose"
-_UNARY = "grad div curl sym trace det inv norm"
+_UNARY = "grad div curl sym trace det inv norm jump avg"
 
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _NUMPY.split()},
@@ -33,7 +33,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     },
     **{name: (getattr(np, name), 2) for name in ("atan2", "hypot", "minimum", "maximum")},
     **{name: (getattr(algebra, name), 1) for name in _UNARY.split()},
-    **{name: (getattr(algebra, name), 2) for name in ("dot", "inner", "outer", "cross")},
+    **{name: (getattr(algebra, name), 2) for name in ("dot", "inner", "outer", "cross", "side")},
     "identity": (algebra.identity, 0),
     "where": (where, 3),
 }

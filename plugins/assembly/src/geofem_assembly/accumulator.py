@@ -16,8 +16,9 @@ _PACKS_IN_CACHE = (
     160  # The jets of the points that are worked at once should stay in the first cache.
 )
 _VALUE = Jet(0, 0, 0)
+_NO_MAPS = frozen(np.zeros((0, 0, 0)))
 
-Slot = tuple[int, int]  # A component of the reference element, and a derivative.
+Slot = tuple[int, int]  # A component within one copy, and a derivative.
 ByCopies = dict[tuple[int, int], dict[tuple[int, int], Any]]
 
 
@@ -31,15 +32,22 @@ class Accumulator:
         self.trial, self.test, self.target = trial, test, target
         copies, functions = (1, 1) if trial is None else (trial.copies, len(trial.attachments))
         self._local_shape = (test.copies, copies, len(test.attachments), functions)
-        self._tables: dict[MeshSpace, tuple[Floats, Any, Floats]] = {}
+        self._tables: dict[tuple[MeshSpace, int], tuple[Floats, Any, Floats]] = {}
 
     def add(self, block: Block, coefficients: dict[Any, Any]) -> None:
-        if not coefficients:
-            return
+        by_sides: dict[tuple[int, int], dict[Any, Any]] = {}
+        for (test, trial), c in coefficients.items():
+            by_sides.setdefault((test.side, trial.side if trial else 0), {})[test, trial] = c
+        for sides, part in by_sides.items():
+            self._add(block, part, *sides)
+
+    def _add(
+        self, block: Block, coefficients: dict[Any, Any], test_side: int, trial_side: int
+    ) -> None:
         tests = [_split(self.test, test) for test, _ in coefficients]
         trials = [_split(self.trial, trial or _VALUE) for _, trial in coefficients]
         test_slots, trial_slots = (sorted({slot for _, slot in jets}) for jets in (tests, trials))
-        same = self.trial is self.test
+        same = self.trial is self.test and test_side == trial_side
         if same:
             test_slots = trial_slots = sorted({*test_slots, *trial_slots})
         by_copies: ByCopies = {}
@@ -49,10 +57,12 @@ class Accumulator:
         points, functions = block.shape[0], self._local_shape[3]
         room = _PACKS_IN_CACHE // (len(test_slots) * max(self._local_shape[2:]))
         at_once = max(n for n in range(1, max(room, 1) + 1) if points % n == 0)
-        test = trial = self._side(self.test, block, test_slots, at_once)
+        test = trial = self._side(self.test, block, test_side, test_slots, at_once)
         if not same:
             trial = (
-                self._side(self.trial, block, trial_slots, at_once) if self.trial else _one(test)
+                self._side(self.trial, block, trial_side, trial_slots, at_once)
+                if self.trial
+                else _one(test)
             )
         flux = _scratch(functions, len(test_slots), at_once)
         scratch = Scratch(_scratch(*self._local_shape), flux)
@@ -65,17 +75,22 @@ class Accumulator:
                 "pattern. A detector may name too many pairs, but never too few."
             )
 
-    def _side(self, space: MeshSpace, block: Block, slots: list[Slot], at_once: int) -> Side:
-        placed = block.pieces.placement(space.mesh)
+    def _side(
+        self, space: MeshSpace, block: Block, side: int, slots: list[Slot], at_once: int
+    ) -> Side:
+        placed = block.pieces.placement(space.mesh, side)
         assert placed is not None
         mesh, functions = space.mesh, len(space.attachments)
         needs_gradients = any(derivative for _, derivative in slots)
+        parents = whole_packs(placed.cells)
+        maps = space.value_maps(parents)
         return Side(
             frozen(mesh.points),
             unsigned(mesh.cells),
             unsigned(space.cell_nodes),
-            unsigned(whole_packs(placed.cells)),
+            unsigned(parents),
             self._table(space, block, placed),
+            _NO_MAPS if maps is None else frozen(maps, np.float64),
             frozen(np.array(slots), np.int64),
             _scratch(mesh.dim * needs_gradients, mesh.ambient_dim),
             _scratch(mesh.dim, mesh.dim),
@@ -85,7 +100,7 @@ class Accumulator:
 
     def _table(self, space: MeshSpace, block: Block, placed: Placement) -> Floats:
         """Pieces that all lie alike in their parents share a table, from block to block too."""
-        corners, rule, table = self._tables.get(space, (None, None, None))
+        corners, rule, table = self._tables.get((space, placed.side), (None, None, None))
         if table is None or corners is not placed.corners or rule is not block.rule:
             # The functions of a space of degree 0 are the same wherever the points are.
             points = (
@@ -97,7 +112,7 @@ class Accumulator:
             table = space.tabulate(points.reshape(len(points), -1))
             table = table.reshape(*table.shape[:3], *points.shape[1:]).transpose(0, 3, 2, 1, 4)
             table = frozen(table, np.float64)
-            self._tables[space] = placed.corners, block.rule, table
+            self._tables[space, placed.side] = placed.corners, block.rule, table
         return table
 
 
@@ -107,6 +122,7 @@ def _one(test: Side) -> Side:
         cell_nodes=unsigned(np.zeros((1, 1))),
         parents=unsigned(np.zeros(len(test.parents), np.int32)),
         table=frozen(np.ones((1, test.table.shape[1], 1, 1, 1))),
+        maps=_NO_MAPS,
         slots=frozen(np.zeros((1, 2)), np.int64),
         gradients=_scratch(0, 0),
         jets=_scratch(1, 1, test.jets.shape[2]),
@@ -148,7 +164,9 @@ def _terms(by_copies: ByCopies, block: Block) -> Terms:
 
 def _split(space: MeshSpace | None, jet: Jet) -> tuple[int, Slot]:
     """A jet as its copy and its slot."""
-    copy, component = divmod(jet.component, 1 if space is None else space.reference_components)
+    copy, component = divmod(
+        jet.component, 1 if space is None else math.prod(space.shape) // space.copies
+    )
     return copy, (component, jet.derivative)
 
 

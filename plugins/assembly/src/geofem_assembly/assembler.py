@@ -42,7 +42,7 @@ def assemble_matrix(
 ) -> csr_array:
     integrand = Integrand(form, (trial, test), integration, integration.example(test, trial))
     batches = cutters(integrand, integration.region_for(test, trial), led_by=test.mesh)
-    pattern = _pattern(trial, test, batches, integration)
+    pattern = _pattern(trial, test, batches, integrand)
     size = len(pattern.indices) * trial.copies * test.copies
     require_memory(12 * size, "the matrix")
     data = np.zeros(size)
@@ -75,13 +75,18 @@ def integrate(form: Form, integration: Integration) -> Floats:
 
 
 def _pattern(
-    trial: MeshSpace, test: MeshSpace, batches: list[Cutter], integration: Integration
+    trial: MeshSpace, test: MeshSpace, batches: list[Cutter], integrand: Integrand
 ) -> Pattern:
     """On the cells of one mesh the detector is asked about supports; elsewhere, about cells."""
+    integration = integrand.integration
     if trial.mesh is test.mesh and any(batch.pieces.whole for batch in batches):
         return integration.stages.pattern(trial, test)
     integration.stages.detector_for(trial, test)
-    pairs = [batch.cell_pairs(trial.mesh, test.mesh) for batch in batches]
+    pairs = [
+        batch.cell_pairs(trial.mesh, test.mesh, *sides)
+        for batch in batches
+        for sides in sorted(integrand.sides)
+    ]
     if not sum(len(cells) for cells, _ in pairs):
         return Pattern(np.zeros(test.node_count + 1, np.int64), np.zeros(0, np.int32))
     trial_cells, test_cells = (np.concatenate(cells) for cells in zip(*pairs, strict=True))
@@ -97,18 +102,12 @@ def _add(
     data: Floats,
 ) -> None:
     rule = integrand.rule(batch.pieces.dim)
-    placed = batch.pieces.placement(test.mesh)
-    assert placed is not None
+    sides = sorted({side for side, _ in integrand.sides}) or [0]
+    cells = np.array([batch.cells_in(test.mesh, side) for side in sides])
     cost = len(rule.weights) * len(test.attachments) * (len(trial.attachments) if trial else 1)
     plan = pattern.plan if isinstance(pattern, ScheduledPattern) else None
-    if (
-        plan is None
-        or plan.threads == 1
-        or not np.array_equal(plan.parents, unsigned(placed.cells))
-    ):
-        plan = schedule(
-            test.mesh, placed.cells, test.cell_nodes, test.node_count, cost * batch.growth
-        )
+    if plan is None or plan.threads == 1 or not np.array_equal(plan.parents, unsigned(cells)):
+        plan = schedule(test.mesh, cells, test.cell_nodes, test.node_count, cost * batch.growth)
     target = Target(frozen(pattern.indptr, np.int64), padded_columns(pattern), data, plan.owner, 0)
     plain = integrand.constant is not None and not batch.cuts
     length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), integrand.arrays)

@@ -29,6 +29,7 @@ class Side(NamedTuple):
     cell_nodes: Indices  # The space's.
     parents: Indices  # (m,)
     table: Floats  # (r, q, b, 1 + dim, m or 1): the reference functions at the points.
+    maps: Floats  # (components, r, m): from reference values to physical ones; empty if the same.
     slots: Indices  # (s, 2): the component and the derivative of each jet that is needed.
     gradients: Floats  # Scratch (dim, n, L); empty if no derivative is needed.
     shares: Floats  # Scratch (dim, dim, L).
@@ -148,23 +149,30 @@ def invert(vectors: Packs, shares: Packs) -> None:
 
 @subkernel
 def push_forward(side: Side, first_point: int, start: int) -> None:
-    """The jets at some points: d phi / dx_axis = sum_d (d phi / d xi_d) gradients[d, axis]."""
+    """The jets at some points: d phi / dx_axis = sum_d (d phi / d xi_d) gradients[d, axis].
+
+    Under a Piola map, component c is the sum over r of maps[c, r] times reference component r.
+    """
     jets, gradients, shared = packs(side.jets), packs(side.gradients), side.table.shape[4] == 1
+    mapped = len(side.maps) > 0
     for slot in range(len(side.slots)):
-        derivative = side.slots[slot, 1]
-        for q in range(jets.shape[2]):
-            table = side.table[side.slots[slot, 0], first_point + q]
-            for i in range(len(jets)):
-                if derivative == 0:
-                    jets[i, slot, q] = (
-                        pack(table[i, 0, 0]) if shared else pack_at(table[i, 0], start)
-                    )
-                    continue
-                jet = pack(0.0)
-                for d in range(len(gradients)):
-                    slope = pack(table[i, 1 + d, 0]) if shared else pack_at(table[i, 1 + d], start)
-                    jet += slope * gradients[d, derivative - 1]
-                jets[i, slot, q] = jet
+        component, derivative = side.slots[slot, 0], side.slots[slot, 1]
+        for r in range(0 if mapped else component, len(side.table) if mapped else component + 1):
+            share = pack_at(side.maps[component, r], start) if mapped else pack(1.0)
+            for q in range(jets.shape[2]):
+                table = side.table[r, first_point + q]
+                for i in range(len(jets)):
+                    if derivative == 0:
+                        jet = pack(table[i, 0, 0]) if shared else pack_at(table[i, 0], start)
+                    else:
+                        jet = pack(0.0)
+                        for d in range(len(gradients)):
+                            row = table[i, 1 + d]
+                            slope = pack(row[0]) if shared else pack_at(row, start)
+                            jet += slope * gradients[d, derivative - 1]
+                    if mapped:
+                        jet = share * jet + jets[i, slot, q] if r else share * jet
+                    jets[i, slot, q] = jet
 
 
 @subkernel

@@ -63,14 +63,20 @@ class Cutter:
     def all(self) -> Pieces:
         return self._fragments(np.arange(len(self.pieces)))
 
-    def cell_pairs(self, other: Mesh, own: Mesh) -> tuple[Indices, Indices]:
+    def cells_in(self, mesh: Mesh, side: int) -> Indices:
+        placed = self.pieces.placement(mesh, side)
+        assert placed is not None
+        return placed.cells
+
+    def cell_pairs(
+        self, other: Mesh, own: Mesh, own_side: int, other_side: int
+    ) -> tuple[Indices, Indices]:
         """The cells of `other` and `own` that may share a piece. Pieces are placed in `own`."""
-        own_placed, other_placed = self.pieces.placement(own), self.pieces.placement(other)
-        assert own_placed is not None
-        if other_placed is not None:
-            return other_placed.cells, own_placed.cells
+        cells = self.cells_in(own, own_side)
+        if self.pieces.placement(other):
+            return self.cells_in(other, other_side), cells
         cut = next(cut for cut in self.cuts if cut.mesh is other)
-        return cut.cells, np.repeat(own_placed.cells, np.diff(cut.starts))
+        return cut.cells, np.repeat(cells, np.diff(cut.starts))
 
     def _fragments(self, chosen: Indices) -> Pieces:
         pieces = self.pieces.take(chosen)

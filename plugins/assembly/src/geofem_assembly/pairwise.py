@@ -7,6 +7,7 @@ plain and slow, and the tests hold `generic` against it.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,11 @@ class Pairwise(Operator):
 
         integral = _Integral(self.form, (trial, test), integration)
         copies = [space.copies if isinstance(space, MeshSpace) else 1 for space in (trial, test)]
-        indptr, indices = with_copies(
-            integration.stages.pattern(trial, test), copies[0], copies[1], copy=True
-        )
+        if any(map(any, integral.integrand.sides)):  # Then supports that only touch are coupled.
+            pattern = integration.stages.geometric_detector().pattern(trial, test)
+        else:
+            pattern = integration.stages.pattern(trial, test)
+        indptr, indices = with_copies(pattern, copies[0], copies[1], copy=True)
         columns = [_Member(trial, j) for j in range(trial.size)]
         data = np.zeros(len(indices))
         for i, (row, support) in enumerate(integral.rows()):
@@ -69,16 +72,28 @@ class _Member:
         ]
         return [pieces for pieces in parts if len(pieces)]
 
-    def jet(self, points: Floats, derivative: int) -> Floats:
+    def jets(self, block: Block, derivative: int, side: int) -> Floats:
         """Shape (components, points)."""
-        directions = [np.eye(points.shape[1])[derivative - 1]] if derivative else []
-        return np.reshape(self.function.evaluate(points, directions), (len(points), -1)).T
+        x, mesh = block.x, getattr(self.space, "mesh", None)
+        directions = [np.eye(len(x))[derivative - 1]] if derivative else []
+
+        def at(x: Floats) -> Floats:
+            values = self.function.evaluate(x.reshape(len(x), -1).T, directions)
+            return np.reshape(values, (x[0].size, -1)).T
+
+        if mesh is None or not block.pieces.placement(mesh, 1):
+            return at(x)
+        # An evaluation knows no sides, so the limit is extrapolated from just inside the cell.
+        placed = block.pieces.placement(mesh, side)
+        assert placed is not None
+        inward = 1e-6 * (placed.parent_vertices().mean(axis=0)[:, None] - x)
+        return 3 * (at(x + inward) - at(x + 2 * inward)) + at(x + 3 * inward)
 
     def _select(self, pieces: Pieces) -> Pieces:
-        assert isinstance(self.space, MeshSpace)
-        placed = pieces.placement(self.space.mesh)
-        assert placed is not None
-        has_node = self.space.cell_nodes[placed.cells] == self.index // self.space.copies
+        space = self.space
+        assert isinstance(space, MeshSpace)
+        nodes = [space.cell_nodes[p.cells] for p in pieces.placements if p.mesh is space.mesh]
+        has_node = np.hstack(nodes) == self.index // space.copies
         return pieces.take(np.flatnonzero(has_node.any(axis=1)))
 
     def _clip(self, pieces: Pieces) -> Pieces:
@@ -99,30 +114,12 @@ class _Member:
         return overlap(pieces, which, self._own_mesh, simplices, self._clippers)[0]
 
 
-class _PlainSpace(ElementSpace):
-    """A space seen through its basis functions alone, so that a form's jets are physical ones."""
-
-    def __init__(self, space: ElementSpace) -> None:
-        self.space, self.size, self.degree, self.shape = (
-            space,
-            space.size,
-            space.degree,
-            space.shape,
-        )
-
-    def basis(self, index: int) -> Any:
-        return self.space.basis(index)
-
-
 class _Integral:
     def __init__(
         self, form: Form, spaces: Sequence[ElementSpace], integration: Integration
     ) -> None:
         example = integration.example(*reversed(spaces))
-        self.whole = Integrand(form, spaces, integration, example)
-        self.integrand = Integrand(
-            form, [_PlainSpace(space) for space in spaces], integration, example
-        )
+        self.integrand = Integrand(form, spaces, integration, example)
         self.test, self.region = spaces[-1], integration.region_for(*reversed(spaces))
         self.rule = self.integrand.rule(example.dim)
 
@@ -133,7 +130,7 @@ class _Integral:
         region = (
             None
             if self.region is None
-            else [batch.all() for batch in cutters(self.whole, self.region)]
+            else [batch.all() for batch in cutters(self.integrand, self.region)]
         )
         with progress("pair by pair") as task:
             for index in range(self.test.size):
@@ -141,7 +138,10 @@ class _Integral:
                 if region is None:
                     yield (
                         row,
-                        [batch.all() for batch in cutters(self.whole, support_region(row.support))],
+                        [
+                            batch.all()
+                            for batch in cutters(self.integrand, support_region(row.support))
+                        ],
                     )
                 else:
                     yield row, row.restrict(region)
@@ -150,24 +150,14 @@ class _Integral:
         total = []
         for pieces in region:
             block = Block(pieces, self.rule)
-            points, coefficients = (
-                block.x.reshape(len(block.x), -1).T,
-                self.integrand.coefficients(block),
-            )
-            tests = {
-                d: row.jet(points, d) for d in {test.derivative for test, _ in coefficients if test}
-            }
-            trials = {
-                d: column.jet(points, d)
-                for d in {u.derivative for _, u in coefficients if u}
-                if column
-            }
-            for (test, trial), coefficient in coefficients.items():
-                assert test is not None
+            tests = cache(partial(row.jets, block))
+            trials = cache(partial((column or row).jets, block))
+            for (v, u), coefficient in self.integrand.coefficients(block).items():
+                assert v is not None
                 values = (
-                    tests[test.derivative][test.component] * (coefficient * block.weights).ravel()
+                    tests(v.derivative, v.side)[v.component] * (coefficient * block.weights).ravel()
                 )
                 total.append(
-                    values @ trials[trial.derivative][trial.component] if trial else values.sum()
+                    values @ trials(u.derivative, u.side)[u.component] if u else values.sum()
                 )
         return math.fsum(total)

@@ -27,7 +27,7 @@ class Schedule:
 
     threads: int
     owner: Indices
-    parents: Indices
+    parents: Indices  # (sides, m)
     cell_nodes: Indices
     buckets: Indices
     bucket_count: int
@@ -40,7 +40,7 @@ class Schedule:
 
     def _sorted_pieces(self, thread: int) -> Indices:
         starts = np.zeros(self.bucket_count + 1, np.int64)
-        mine = np.empty(len(self.parents), np.uint8)
+        mine = np.empty(len(self.buckets), np.uint8)
         find_pieces(self.parents, self.cell_nodes, self.owner, thread, self.buckets, mine, starts)
         np.cumsum(starts, out=starts)
         pieces = np.empty(starts[-1], np.int32)
@@ -51,8 +51,12 @@ class Schedule:
 def schedule(
     mesh: Mesh, parents: Indices, cell_nodes: Indices, node_count: int, cost: int
 ) -> Schedule:
-    """For pieces in the cells `parents`, each of which takes about `cost` operations."""
-    parents, cell_nodes = unsigned(parents), unsigned(cell_nodes)
+    """For pieces in the cells `parents`, each of which takes about `cost` operations.
+
+    Facets that add to the rows of both their cells have a row of parents for each side.
+    """
+    sides, cell_nodes = unsigned(np.atleast_2d(parents)), unsigned(cell_nodes)
+    parents = sides[0]
     threads = max(
         1, min(thread_count(), 255, len(parents) * cost // _LEAST_WORK_PER_THREAD, len(parents))
     )
@@ -65,8 +69,9 @@ def schedule(
     owner = np.zeros(node_count, np.uint8)
     if threads > 1:
         thread_of = ((np.cumsum(sizes) - sizes / 2) * threads / len(parents)).astype(np.uint8)
-        claim_nodes(parents, cell_nodes, buckets, thread_of, owner)
-    return Schedule(threads, frozen(owner), parents, cell_nodes, buckets, len(sizes))
+        for cells in sides:
+            claim_nodes(cells, cell_nodes, buckets, thread_of, owner)
+    return Schedule(threads, frozen(owner), sides, cell_nodes, buckets, len(sizes))
 
 
 def _curve(sample: Indices, bits: int) -> tuple[Indices, Indices, Indices]:
@@ -132,10 +137,12 @@ def find_pieces(
     sizes: Indices,
 ) -> None:
     """Mark the pieces that touch a node of the thread, and count them in sizes[bucket + 1]."""
-    for piece in range(len(parents)):
-        touches, cell = False, parents[piece]
-        for local in range(cell_nodes.shape[1]):
-            touches |= owner[cell_nodes[cell, local]] == thread
+    for piece in range(len(mine)):
+        touches = False
+        for side in range(len(parents)):
+            cell = parents[side, piece]
+            for local in range(cell_nodes.shape[1]):
+                touches |= owner[cell_nodes[cell, local]] == thread
         mine[piece] = touches
         sizes[buckets[piece] + 1] += touches
 

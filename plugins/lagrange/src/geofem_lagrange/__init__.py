@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geofem_core import InputError, Mesh, MeshSpace, hookimpl
-from geofem_core.extend import Components, Floats, lattice, require_memory
+from geofem_core.extend import Components, Floats, as_shape, lattice, require_memory
 
 # Equally spaced nodes lose about a factor of 2 per degree, and a stiffness matrix twice that.
 _HIGHEST_DEGREE = 20
@@ -40,9 +40,7 @@ class Lagrange(MeshSpace):
                 f"degree must be 0 to {_HIGHEST_DEGREE}, not {degree}; "
                 "above that, equally spaced nodes leave no correct digits"
             )
-        shape = tuple(int(length) for length in np.atleast_1d(shape))
-        if min(shape, default=1) < 1:
-            raise InputError(f"the lengths in shape must be at least 1, not {list(shape)}")
+        shape = as_shape(shape)
         self.continuous = bool(continuous) and degree > 0
         indices = lattice(mesh.dim, degree)
         faces = [tuple(np.flatnonzero(index).tolist()) for index in indices]

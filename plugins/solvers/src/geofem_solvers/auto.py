@@ -61,7 +61,9 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
         factors.insert(0, ("pardiso", {}))
     geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
 
-    diagonal = system.matrix.diagonal()
+    # The near null space of a curl or a divergence is too large for multigrid's coarse levels.
+    nodal = not any(getattr(s, "continuous_part", None) in ("normal", "tangential") for s in spaces)
+    geometric, diagonal = geometric and nodal, system.matrix.diagonal()
     if not ((diagonal > 0).all() or (diagonal < 0).all()):
         if geometric and system.symmetric and len(spaces) > 1:
             return [
@@ -73,9 +75,8 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
     if geometric:  # Where it suits, it needs a third of this.
         simple = all(space.degree <= 2 and not space.shape for space in spaces)
         choices.append(("multigrid", {"max_iterations": 40 if simple else 120}))
-    if not (geometric and size <= _AFFORDABLE.get(max(dims), 0)):
-        choices.append(
-            ("amg" if installed("solver", "amg") else "cg" if system.symmetric else "gmres", {})
-        )
+    if not ((geometric or not nodal) and size <= _AFFORDABLE.get(max(dims), 0)):
+        krylov = "cg" if system.symmetric else "gmres"
+        choices.append(("amg" if nodal and installed("solver", "amg") else krylov, {}))
     kind = "symmetric" if system.symmetric else "not symmetric"
     return [*choices, *factors], f"the matrix is large, {kind}, and has a diagonal of one sign"
