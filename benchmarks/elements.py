@@ -64,9 +64,7 @@ def with_ngsolve(name: str, arrays: meshes.Arrays) -> tuple[float, float]:
         (u, v), w = V.TnT(), ng.GridFunction(V)
         if name == "curl-curl":
             variants = [[(ng.curl(u) * ng.curl(v) + u * v) * ng.dx]]
-            variants.append(
-                [ng.BFI(kind, dim=mesh.dim, coef=1) for kind in ("curlcurledge", "massedge")]
-            )
+            variants.append([(ng.curl(u) * ng.curl(v) + u * v).Compile() * ng.dx])
             w.Set(ng.CF((ng.y, 3 * ng.x, ng.x - ng.y)[: mesh.dim]), dual=True)
         else:
             n = ng.specialcf.normal(mesh.dim)
