@@ -1,9 +1,12 @@
 """geofem: finite elements from swappable stages. `geofem_core.extend` serves plugin authors."""
 
+from .compose.adapt import adapt, jump_indicator
 from .compose.assemble import assemble_matrix, assemble_vector, integrate
 from .compose.constraints import Constraint, dirichlet
+from .compose.derive import derive
 from .compose.interpolate import interpolate, interpolation_operator
 from .compose.making import (
+    load,
     make_detector,
     make_mesh,
     make_operator,
@@ -13,11 +16,13 @@ from .compose.making import (
     make_writer,
 )
 from .compose.norms import error_norms
+from .compose.periodic import periodic
 from .compose.problem import Problem
 from .compose.project import project, projection_operator
 from .compose.solve import prepare, solve
 from .compose.terms import Term
 from .compose.write import write
+from .data.bisection import bisect
 from .data.mesh import Group, Mesh
 from .data.refinement import refine
 from .errors import FormError, GeofemError, GeofemWarning, InputError, SolveError
@@ -42,6 +47,7 @@ from .forms.algebra import (
     trace,
 )
 from .forms.expression import where
+from .forms.time import dt
 from .interfaces.element_space import ElementSpace
 from .interfaces.mesh_provider import MeshProvider
 from .interfaces.mesh_space import MeshSpace
@@ -80,15 +86,19 @@ __all__ = [
     "SparsityDetector",
     "Term",
     "Writer",
+    "adapt",
     "assemble_matrix",
     "assemble_vector",
     "avg",
+    "bisect",
     "cross",
     "curl",
+    "derive",
     "det",
     "dirichlet",
     "div",
     "dot",
+    "dt",
     "error_norms",
     "grad",
     "hookimpl",
@@ -99,6 +109,8 @@ __all__ = [
     "interpolation_operator",
     "inv",
     "jump",
+    "jump_indicator",
+    "load",
     "make_detector",
     "make_mesh",
     "make_operator",
@@ -108,6 +120,7 @@ __all__ = [
     "make_writer",
     "norm",
     "outer",
+    "periodic",
     "prepare",
     "project",
     "projection_operator",

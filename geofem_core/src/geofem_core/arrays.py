@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Floats = NDArray[np.float64]
+Numbers = NDArray[Any]
+"""Real or complex, in double precision."""
 Indices = NDArray[Any]
 Product = Callable[[Floats, Floats], Floats]
 """Takes a table (r, k) and data (b, k, m) to their product (b, r, m), as np.matmul does."""
@@ -16,13 +18,21 @@ Product = Callable[[Floats, Floats], Floats]
 
 def as_floats(values: Any, what: str) -> Floats:
     """`values` as finite real numbers, or an error that names `what`."""
+    array = as_numbers(values, what)
+    if np.iscomplexobj(array):
+        raise InputError(f"{what} must be real numbers")
+    return array
+
+
+def as_numbers(values: Any, what: str) -> Numbers:
+    """`values` as finite real or complex numbers, or an error that names `what`."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "cUS":
+        if array.dtype.kind in "US":
             raise TypeError
-        array = array.astype(np.float64, copy=False)
+        array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be real numbers in rows of equal length") from None
+        raise InputError(f"{what} must be numbers in rows of equal length") from None
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         raise InputError(f"{what} must be finite, but entry {where[0]} holds NaN or infinity")
@@ -73,3 +83,11 @@ def as_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
     if min(lengths, default=1) < 1:
         raise InputError(f"the lengths in shape must be at least 1, not {list(lengths)}")
     return lengths
+
+
+def by_parts(linear: Callable[[Floats], Floats], values: Numbers) -> Numbers:
+    """A real linear map, applied to values that may be complex."""
+    if not np.iscomplexobj(values):
+        return linear(values)
+    real = np.array(linear(np.ascontiguousarray(values.real)))  # It may reuse its result's memory.
+    return real + 1j * linear(np.ascontiguousarray(values.imag))

@@ -19,14 +19,16 @@ STANDARD = {
     "geofem-box": "mesh: box",
     "geofem-gm": "quadrature: gm",
     "geofem-lagrange": "space: lagrange",
-    "geofem-meshio": "mesh: file; writer: vtu vtk xdmf",
+    "geofem-meshio": "mesh: file; writer: vtu vtk xdmf pvd",
     "geofem-multigrid": "solver: multigrid",
+    "geofem-npz": "mesh: npz; writer: npz",
     "geofem-pardiso": "solver: pardiso",
     "geofem-plot": "writer: png svg pdf",
     "geofem-pyamg": "solver: amg",
     "geofem-sat": "detector: sat",
     "geofem-shapely": "mesh: polygon; detector: strtree",
     "geofem-solvers": "solver: auto direct cg minres gmres newton",
+    "geofem-sphere": "mesh: sphere",
     "geofem-tensor": "quadrature: tensor",
 }
 

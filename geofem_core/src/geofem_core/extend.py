@@ -1,6 +1,16 @@
 """What plugin authors need beyond the interfaces. The standard plugins use nothing else."""
 
-from .arrays import Floats, Indices, as_floats, as_shape, best_in_each, ranges
+from .arrays import (
+    Floats,
+    Indices,
+    Numbers,
+    as_floats,
+    as_numbers,
+    as_shape,
+    best_in_each,
+    by_parts,
+    ranges,
+)
 from .compose.nodal import NodalValues, nodal_values
 from .compose.nullspace import rigid_motions
 from .data.geometry import barycentric_gradients, vertices_of
@@ -42,6 +52,7 @@ __all__ = [
     "Jet",
     "LinearSolve",
     "NodalValues",
+    "Numbers",
     "Pattern",
     "Pieces",
     "Placement",
@@ -49,11 +60,13 @@ __all__ = [
     "are_faces",
     "as_family",
     "as_floats",
+    "as_numbers",
     "as_shape",
     "as_square_matrix",
     "as_vector",
     "barycentric_gradients",
     "best_in_each",
+    "by_parts",
     "cell_faces",
     "coefficient_at",
     "decode",

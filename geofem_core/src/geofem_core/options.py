@@ -74,6 +74,7 @@ _PLAIN: dict[Any, tuple[tuple[type, ...], str]] = {
     bool: ((bool, np.bool_), "true or false"),
     int: ((numbers.Integral,), "a whole number"),
     float: ((numbers.Real,), "a number"),
+    complex: ((numbers.Complex,), "a number"),
     str: ((str,), "text"),
     Path: ((str, os.PathLike), "a path"),
     type(None): ((type(None),), "left out"),

@@ -132,7 +132,7 @@ def integrate(
     detector: Any = None,
     **coefficients: Any,
 ) -> Any:
-    """The integral of a form `(at)`: a float, or an array if the form gives a vector or matrix.
+    """The integral of a form `(at)`: a number, or an array if the form gives a vector or matrix.
 
     The keywords are those of `assemble_matrix`.
     """
@@ -146,7 +146,7 @@ def integral_of(form: Any, where: Where, stages: Stages, coefficients: Mapping[s
     integration = Integration(stages, where.region((), stages), coefficients)
     with progress("integrating"):
         total = np.asarray(as_operator(form).integral(where.mesh, integration))
-    return total if total.ndim else float(total)
+    return total if total.ndim else total.item()
 
 
 def matrix_of(

@@ -16,6 +16,7 @@ from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Dual, Terms
 from ..forms.expression import Expression, lift
+from ..forms.grade import grade_of
 from ..forms.integrand import (
     Form,
     accuracy_of,
@@ -47,6 +48,7 @@ class Blocks:
             among the coefficients, under `state_name`.
         pairs: The (test, trial) fields that it couples.
         loaded: The test fields for which r(u; v) has a part that is not linear in u.
+        unsteady: The (test, trial) pairs, with None for a load, that may depend on a traced t.
         functions: The Functions that it uses.
         integration: Where it is integrated, which is only where all of its fields live.
     """
@@ -73,6 +75,11 @@ class Blocks:
             raise missing_factor("test")
         self.pairs = sorted({(test.field, trial.field) for test, trial in terms if test and trial})
         self.loaded = sorted({test.field for test, trial in terms if test and not trial})
+        self.unsteady = {
+            (test.field, trial.field if trial else None)
+            for (test, trial), c in terms.items()
+            if test and np.ndim(c) and not grade_of(c, c.shape).steady
+        }
         self._read = sorted({trial for _, trial in self.pairs} | steering)
         rows = sorted({test.field for test, _ in terms if test})
         involved = [*(tests[i] for i in rows), *(trials[j] for j in self._read)] or everything

@@ -1,13 +1,15 @@
 """Dirichlet conditions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Indices, Numbers
 from ..data.mesh import GroupNames
 from ..errors import InputError
+from ..forms.sampling import at_time, takes_time
 from ..interfaces.element_space import ElementSpace
 from ..options import fits
 from .interpolate import mesh_space, sites
@@ -16,11 +18,11 @@ from .regions import named_group
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """The unknowns `dofs` of `space` are to have these `values`."""
+    """The unknowns `dofs` of `space` are to have these `values`, or values(t)."""
 
     space: ElementSpace
     dofs: Indices
-    values: Floats
+    values: Numbers | Callable[[float], Numbers]
 
 
 def dirichlet(
@@ -30,7 +32,7 @@ def dirichlet(
 
     Args:
         space: The field's space.
-        value: A number, a function of x, a list of these with one per component, or a Function.
+        value: A number, a function of x or of (x, t), a list of these, or a Function.
         on: Groups of any dimension. Left out: the whole boundary.
         component: Fix only this component, counted from 0. The value is then a scalar.
     """
@@ -47,8 +49,14 @@ def dirichlet(
     copies = np.arange(space.copies) if component is None else np.array([component])
     dofs = (space.cell_nodes[cells, local][:, None] * space.copies + copies).ravel()
     where = sites(space, cells, local)
-    if component is None:
-        return Constraint(space, dofs, where.read(value, space.shape))
-    if where.weights is None:
-        return Constraint(space, dofs, where.read(value, ()))
-    return Constraint(space, dofs, where.read(value, space.shape)[component :: space.copies])
+
+    def values(given: Any) -> Numbers:
+        if component is None:
+            return where.read(given, space.shape)
+        if where.weights is None:
+            return where.read(given, ())
+        return where.read(given, space.shape)[component :: space.copies]
+
+    if takes_time(value):
+        return Constraint(space, dofs, lambda t: values(at_time(value, t)))
+    return Constraint(space, dofs, values(value))

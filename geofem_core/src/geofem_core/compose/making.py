@@ -1,15 +1,19 @@
 """Building a stage from its name and options. In place of a name, each takes a class or object."""
 
+import os
+from pathlib import Path
 from typing import Any, cast
 
 from ..data.mesh import Mesh
+from ..defaults import DEFAULTS, standard_distribution
 from ..errors import InputError
+from ..fields.function import Function
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.operator import Operator
 from ..interfaces.quadrature_rule import QuadratureRule
 from ..interfaces.sparsity_detector import SparsityDetector
 from ..interfaces.writer import Writer
-from ..registry import make
+from ..registry import installed, make
 
 
 def make_mesh(name: Any, /, **options: Any) -> Mesh:
@@ -24,7 +28,24 @@ def make_mesh(name: Any, /, **options: Any) -> Mesh:
 
 def make_space(name: Any, mesh: Mesh, /, **options: Any) -> ElementSpace:
     """A space such as "lagrange" on a mesh."""
-    return cast(ElementSpace, make("space", name, checked_mesh(mesh), **options))
+    space: ElementSpace = make("space", name, checked_mesh(mesh), **options)
+    if isinstance(name, str):
+        space.recipe = (name, options)
+    return space
+
+
+def load(path: str | os.PathLike[str]) -> dict[str, Function]:
+    """The Functions in a file, by name: exactly as saved in .npz, or a mesh file's data."""
+    reader = make("mesh", reader_name(Path(path)), path=path)
+    fields: dict[str, Function] = reader.fields(reader.mesh())
+    return fields
+
+
+def reader_name(path: Path) -> str:
+    """A mesh provider that is named after a file's extension is that extension's default."""
+    name = path.suffix[1:].lower()
+    own = installed("mesh", name) or standard_distribution("mesh", name)
+    return name if own else DEFAULTS["mesh reader"]
 
 
 def make_detector(name: Any, /, **options: Any) -> SparsityDetector:

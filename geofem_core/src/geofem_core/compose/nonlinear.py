@@ -47,9 +47,15 @@ class NonlinearSystem:
         split: Split,
         names: Sequence[str],
     ) -> None:
-        self.residual, self._jacobian, self.split, self.names = residual, jacobian, split, names
+        self._residual, self._jacobian, self.split, self.names = residual, jacobian, split, names
         self._last: tuple[Floats, csr_array] | None = None
         self.constants: list[Constant] = []
+        self._last_residual: tuple[Floats, Floats] | None = None
+
+    def residual(self, x: Floats) -> Floats:
+        if self._last_residual is None or not np.array_equal(self._last_residual[0], x):
+            self._last_residual = x.copy(), self._residual(x)
+        return self._last_residual[1]
 
     def jacobian(self, x: Floats) -> csr_array:
         if self._last is None or not np.array_equal(self._last[0], x):
@@ -76,7 +82,8 @@ class NonlinearSystem:
         solution.x = split.extended(solution.x, start)
         for constant in self.constants:
             constant.judge(
-                self._balanced(solution.x)[constant.pin], self._balance(constant, start)[1]
+                split.folded(self._balanced(solution.x))[constant.pin],
+                self._balance(constant, start)[1],
             )
             solution.x -= (constant.weights @ solution.x) * constant.vector
         solution.notes += notes
@@ -88,14 +95,15 @@ class NonlinearSystem:
 
         A jump at the boundary alone would, say, turn the outer cells of a solid inside out.
         """
-        jump = np.where(self.split.fixed, self.split.values - guess, 0.0)
-        if jump.any():
+        jump = self.split.conforming(guess) - guess
+        if jump[self.split.fixed].any():
             with suppress(SolveError, NotFiniteError):
                 inverse = Inverse(self.jacobian(guess), self.split, solver.linear)
                 smooth = guess + inverse.solution(np.zeros(len(guess)), jump).x
                 self.residual(smooth)
                 guess = smooth
-        return np.where(self.split.fixed, self.split.values, guess)
+        guess = self.split.conforming(guess)
+        return guess.astype(np.result_type(guess, self.residual(guess)))
 
     def _find_constants(self, start: Floats) -> None:
         """Keep the constants that the residual ignores everywhere, and step away from the others.
@@ -127,7 +135,7 @@ class NonlinearSystem:
             else:
                 self.constants.append(constant)
 
-    def _balance(self, constant: Constant, start: Floats) -> tuple[float, float]:
+    def _balance(self, constant: Constant, start: Floats) -> tuple[complex, float]:
         """The net source, and the size of the data that it is the sum of."""
         data = self.split.values
         try:
@@ -135,10 +143,10 @@ class NonlinearSystem:
         except NotFiniteError:
             load = self.residual(start)
         sizes = np.abs(load) + abs(self.jacobian(start)) @ np.abs(data)
-        return float(-constant.vector @ load), float(np.abs(constant.vector) @ sizes)
+        return (-constant.vector @ load).item(), float(np.abs(constant.vector) @ sizes)
 
     def _balanced(self, x: Floats) -> Floats:
         residual = self.residual(x)
         for constant in self.constants:
-            residual -= (constant.vector @ residual) * constant.weights
+            residual = residual - (constant.vector @ residual) * constant.weights
         return residual

@@ -58,7 +58,7 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         slope = grad(at.u) - Expression(
             np.broadcast_to(gradient.entries, (*u.space.shape, len(at.x)))
         )
-        return [inner(error, error), inner(slope, slope)]
+        return [inner(error, error.conj()), inner(slope, slope.conj())]
 
     # The error is led by a polynomial of degree k + 1, so 2k + 2 gets its square right.
     k, cells = max(u.space.degree, 1), len(mesh.cells)
@@ -107,7 +107,7 @@ def _largest(u: Function, exact: Any, mesh: Mesh) -> float:
     for start in range(0, len(pieces), step):
         block = Block(pieces.take(np.arange(start, min(start + step, len(pieces)))), rule)
         difference = _values(u, u.space.shape, block) - _values(exact, u.space.shape, block)
-        largest = max(largest, float(np.sqrt((difference**2).sum(axis=1)).max()))
+        largest = max(largest, float(np.sqrt((np.abs(difference) ** 2).sum(axis=1)).max()))
     return largest
 
 

@@ -40,6 +40,7 @@ class Constant:
     rows: slice
     vector: Floats
     """Its coefficients, among all unknowns."""
+    free: Indices
 
     @cached_property
     def weights(self) -> Floats:
@@ -55,9 +56,9 @@ class Constant:
     @cached_property
     def pin(self) -> int:
         """An unknown that can be held at zero while solving: one in the largest cells."""
-        return int(np.argmax(self.weights * self.vector))
+        return int(self.free[np.argmax((self.weights * self.vector)[self.free])])
 
-    def judge(self, imbalance: float, size: float) -> str:
+    def judge(self, imbalance: complex, size: float) -> str:
         """Refuse data whose net source is more than discretisation explains; else describe it.
 
         Interpolating compatible data leaves a share of order h at worst, h being the cells' size
@@ -88,7 +89,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
     for field, space in enumerate(split.spaces):
         rows = slice(*split.starts[field : field + 2])
         _refuse_rotation(split, field, test, names[field])
-        for component, coefficients in enumerate(_constants_in(space)):
+        for component, coefficients in enumerate(constants_in(space)):
             vector = np.zeros(len(split.fixed))
             vector[rows] = coefficients
             name = names[field] + (f"[{component}]" if space.shape else "")
@@ -103,7 +104,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
                     f"condition holds {name} on the part around {where}. Add one, or join "
                     "the parts."
                 )
-            constants.append(Constant(name, field, space, component, rows, vector))
+            constants.append(Constant(name, field, space, component, rows, vector, free))
     return constants
 
 
@@ -134,7 +135,7 @@ class NullTest:
         return np.asarray(np.abs(self.matrix @ z) > _ROUND_OFF * self.sizes(z, field))
 
 
-def _constants_in(space: ElementSpace) -> list[Floats]:
+def constants_in(space: ElementSpace) -> list[Floats]:
     """The coefficients of the constant 1, in each component that has copies of its own."""
     if not isinstance(space, MeshSpace):
         return [] if space.shape else [np.ones(space.size)]
@@ -178,7 +179,7 @@ def rigid_motions(space: ElementSpace) -> Floats | None:
     centre, size = points.mean(axis=0)[:, None], np.ptp(points, axis=0).max()
     position: Function = interpolate(lambda x: (x - centre) / size, space)
     x = position.coefficients.reshape(-1, dim)
-    motions = _constants_in(space)
+    motions = constants_in(space)
     for i, j in itertools.combinations(range(dim), 2):
         turn = np.zeros_like(x)
         turn[:, i], turn[:, j] = -x[:, j], x[:, i]

@@ -1,28 +1,34 @@
 """A problem: terms that sum to zero for every test function. If it is linear is found out."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from ..arrays import Floats
-from ..defaults import DEFAULTS
+from ..arrays import Floats, Numbers
 from ..errors import InputError
 from ..fields.basis_list import as_spaces
 from ..fields.function import Function
 from ..forms.integration import Integration
-from ..interfaces.solver import NonlinearSolver, as_square_matrix, as_vector
-from ..registry import make, name_of
+from ..interfaces.solver import Solution, as_square_matrix, as_vector
+from ..options import fits
 from .assemble import chosen_stages
 from .constraints import Constraint
+from .equations import Equations
+from .evolution import evolution
 from .interpolate import interpolate
 from .keywords import Keywords
-from .nonlinear import NonlinearSystem
-from .solve import Inverse, field_names, linear_solver, results
+from .nullspace import constants_in
+from .periodic import Tie
+from .schemes import Schedule
+from .solve import field_names, linear_solver, results
+from .spectrum import Spectrum
 from .split import Constraints, Split
-from .terms import Sum
+from .total import Sum
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,13 @@ class Record:
     Attributes:
         components: By stage, the names of what ran.
         zero_mean: The (field, component) pairs that the equations fix only up to a constant.
+        steps: The time steps so far.
         assembly_seconds: The part of the time that went into matrices and vectors.
     """
 
     components: dict[str, list[str]] = field(default_factory=dict)
     zero_mean: list[tuple[int, int]] = field(default_factory=list)
+    steps: int = 0
     assembly_seconds: float = 0.0
 
 
@@ -46,7 +54,7 @@ class Problem:
     Args:
         terms: A residual form `(u, v, at)`, a `Term`, or a list of these.
         space: A space, or a list of spaces; then u, v and the solution are tuples.
-        constraints: From `dirichlet`.
+        constraints: From `dirichlet` and `periodic`.
         names: What messages call the fields.
         quadrature, quadrature_degree, detector, coefficients: As in `assemble_matrix`.
     """
@@ -72,10 +80,13 @@ class Problem:
         self._base = Integration(stages, None, self._keywords)
         self._size = len(self._split.fixed)
         self.record = Record()
-        self.linear = not self._sum().nonlinear
+        self._solved: Equations | None = None
+        self.linear = not self._sum(time=1.0).nonlinear
         for name, value in coefficients.items():
             listed = value if isinstance(value, list | tuple) else [value]
-            if name in ("on", "over", "at") or any(isinstance(item, Constraint) for item in listed):
+            if name in ("on", "over", "at") or any(
+                isinstance(item, Constraint | Tie) for item in listed
+            ):
                 raise InputError(f'a Problem has no argument "{name}"; see `constraints`, and Term')
 
     def residual(self, u: Any = 0.0) -> Floats:
@@ -100,37 +111,139 @@ class Problem:
             jacobian: Replaces the exact Jacobian. A matrix, or terms whose derivative is taken;
                 these find the present iterate as `at.u`.
         """
-        terms = self._sum()
-        if not terms.nonlinear:
-            zero = np.zeros(self._size)
-            rhs = -terms.residual(zero)
-            inverse = Inverse(terms.jacobian(zero), self._split, linear_solver(solver), self._names)
-            solution, constants = inverse.solution(rhs, self._split.values), inverse.constants
-            solvers = {"solver": [solution.method]}
-        else:
-            chosen = make("solver", DEFAULTS["nonlinear solver"] if solver is None else solver)
-            if not isinstance(chosen, NonlinearSolver):
-                chosen = make("solver", DEFAULTS["nonlinear solver"], linear=chosen)
-            system = NonlinearSystem(
-                terms.residual, self._derivative(jacobian, terms), self._split, self._names
-            )
-            solution, constants = system.solve(chosen, self._vector(guess)), system.constants
-            solvers = {"solver": [name_of(chosen)], "linear_solver": [solution.method]}
+        total = self._steady_sum(self._terms)
+        derivative = None if jacobian is None else self._derivative(jacobian)
+        equations = Equations(total, self._split, solver, self._names, derivative)
+        start = self._vector(guess if total.nonlinear else 0.0)
+        solution = equations.solve(start, self._split.values)
         self._keywords.warn_of_unread()
-        self.record = Record(
-            {**{stage: list(names) for stage, names in self._base.stages.used.items()}, **solvers},
-            [(constant.field, constant.component) for constant in constants],
-            terms.seconds,
-        )
+        self._note(equations)
+        equations.release()
         return results(self._split, solution, self._many)
 
-    def _sum(self) -> Sum:
-        """Made anew for each call, since the data that the forms use may have changed."""
-        return Sum(self._terms, self._spaces, self._many, self._base)
+    def evolve(
+        self,
+        initial: Any = 0.0,
+        *,
+        end: float,
+        step: float,
+        start: float = 0.0,
+        scheme: str = "bdf2",
+        tolerance: float | None = None,
+        solver: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_seconds: float = 60.0,
+    ) -> Iterator[tuple[float, Any]]:
+        """Yield (t, u) at the start and after each time step, for terms with `dt(u)` or `at.t`.
 
-    def _derivative(self, given: Any, terms: Sum) -> Callable[[Floats], csr_array]:
-        if given is None:
-            return terms.jacobian
+        Args:
+            initial: What `interpolate` takes, or a list of that.
+            end, start: The times between which to solve.
+            step: The longest step; for "adaptive", the first.
+            scheme: "backward_euler", "crank_nicolson", "bdf2" or "adaptive".
+            tolerance: For "adaptive": the error of a step, relative to the largest value so far.
+                By default 1e-4.
+            solver: As in `solve`.
+            checkpoint: A file that is kept while the loop runs. If it exists, the loop goes on
+                after the step that it holds.
+            checkpoint_seconds: The time between checkpoints.
+        """
+        if "t" in self._keywords:
+            raise InputError('the keyword "t" would hide the time; give it another name')
+        schedule = Schedule(start, end, step, scheme, tolerance)
+        total = self._sum(start + min(step, end - start) / 2)
+        equations = Equations(total, self._split, solver, self._names)
+        path = None if checkpoint is None else Path(checkpoint)
+        steps = evolution(equations, schedule, self._vector(initial), path, checkpoint_seconds)
+
+        def solutions() -> Iterator[tuple[float, Any]]:
+            self._solved = None
+            for time, count, solution in steps:
+                if count:
+                    self._note(equations, count)
+                yield time, results(self._split, solution, self._many)
+            self._keywords.warn_of_unread()
+            equations.release()
+
+        return solutions()
+
+    def eigenpairs(
+        self, mass: Any, count: int = 6, *, near: complex | None = None, solver: Any = None
+    ) -> tuple[Numbers, list[Any]]:
+        """The values lambda and modes u for which the terms equal lambda times `mass`.
+
+        Values are ascending, and modes have unit mass.
+
+        Args:
+            mass: A bilinear form, a Term, or a list of these.
+            count: How many.
+            near: Find those nearest to this number, and not the smallest.
+            solver: The linear solver for the shifted matrix.
+        """
+        if not fits(count, int) or not (
+            near is None or (fits(near, complex) and np.isfinite(near))
+        ):
+            raise InputError("count must be a whole number, and near a finite one")
+        sums = [self._steady_sum(terms) for terms in (self._terms, mass)]
+        if any(total.nonlinear or total.load().any() for total in sums) or self._split.values.any():
+            raise InputError(
+                "an eigenvalue problem must be linear, with no load and zero boundary values"
+            )
+        stiffness, inertia = (self._split.system(total.linear_part()[0]) for total in sums)
+        spectrum = Spectrum(stiffness, inertia, linear_solver(solver))
+        values, vectors = spectrum.pairs(count, near)
+        self._keywords.warn_of_unread()
+        self._solved, seconds = None, sum(total.seconds for total in sums)
+        self.record = Record(
+            self._components({"solver": [spectrum.method]}), assembly_seconds=seconds
+        )
+        wholes = (self._split.extended(y, self._split.values) for y in vectors.T)
+        found = (
+            Solution(x, spectrum.iterations, spectrum.method, spectrum.residual) for x in wholes
+        )
+        return values, [results(self._split, solution, self._many) for solution in found]
+
+    def reaction(self, constraint: Constraint) -> Any:
+        """The total force or flux that a Dirichlet condition supplied in the last solve or step.
+
+        It is the residual on that condition's unknowns, so reactions and loads balance exactly.
+        The result has the shape of the field.
+        """
+        mine, space = self._split.held_by(constraint), constraint.space
+        if self._solved is None:
+            raise InputError("a reaction needs a solve or a time step first")
+        units, index = constants_in(space), self._split.field_of(constraint)
+        if not units:
+            raise InputError(
+                "a reaction needs a space with unknowns for each component, as lagrange"
+            )
+        residual = np.where(mine, self._solved.residual(), 0)
+        totals = np.array(units) @ residual[slice(*self._split.starts[index : index + 2])]
+        return totals.reshape(space.shape) if space.shape else totals.item()
+
+    def _note(self, equations: Equations, steps: int = 0) -> None:
+        zero_mean = [(constant.field, constant.component) for constant in equations.constants]
+        self._solved = equations
+        self.record = Record(
+            self._components(equations.solvers), zero_mean, steps, equations.total.seconds
+        )
+
+    def _components(self, solvers: dict[str, list[str]]) -> dict[str, list[str]]:
+        return {stage: list(names) for stage, names in self._base.stages.used.items()} | solvers
+
+    def _sum(self, time: float | None = None) -> Sum:
+        """Made anew for each call, since the data that the forms use may have changed."""
+        return Sum(self._terms, self._spaces, self._many, self._base, time)
+
+    def _steady_sum(self, terms: Any) -> Sum:
+        total = Sum(terms, self._spaces, self._many, self._base)
+        if total.evolving:
+            raise InputError(
+                "a term has dt, so this needs [time] in a problem file, or evolve in Python"
+            )
+        return total
+
+    def _derivative(self, given: Any) -> Callable[[Floats], csr_array]:
         if not (issparse(given) or isinstance(given, np.ndarray)):
             return Sum(given, self._spaces, self._many, self._base, offers_state=True).jacobian
         matrix = as_square_matrix(given)

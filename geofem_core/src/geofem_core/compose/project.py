@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Numbers, by_parts
 from ..data import geometry
 from ..data.mesh import Mesh
 from ..data.pieces import Placement, cell_region
@@ -52,7 +52,7 @@ def project(
         # The result is judged by its own accuracy, so the data gets more than a load's degree.
         stages = replace(stages, degree=2 * target.degree + 4)
         rhs = vector_of(form, target, Integration(stages, None, {"f": source}))
-        return Function(target, _MassInverse(target, stages)(rhs))
+        return Function(target, MassInverse(target, stages)(rhs))
     check_outside_options(source.space, fill, extrapolate)
     transfer = _Transfer(source.space, target, stages, fill is not None, extrapolate)
     rhs = transfer.mixed @ source.coefficients
@@ -92,7 +92,7 @@ def _mass(trial: ElementSpace, test: ElementSpace, integration: Integration) -> 
     return matrix_of(as_operator(lambda u, v, at: inner(u, v)), trial, test, integration)
 
 
-class _MassInverse:
+class MassInverse:
     """Solves with the mass matrix to round-off.
 
     Scaled by its diagonal, that matrix has a condition that depends on the element alone (Wathen
@@ -108,7 +108,10 @@ class _MassInverse:
         small = space.size <= _MOST_FOR_FACTORS or not isinstance(space, MeshSpace)
         self.factors = splu(self.matrix.tocsc()) if small else None
 
-    def __call__(self, rhs: Floats) -> Floats:
+    def __call__(self, rhs: Numbers) -> Numbers:
+        return by_parts(self._solve, rhs)
+
+    def _solve(self, rhs: Floats) -> Floats:
         from scipy.sparse.linalg import cg
 
         if self.factors is not None:
@@ -136,7 +139,7 @@ class _Transfer:
             )
         self.source, self.target, self.stages = source, target, stages
         self.mixed = _mass(source, target, Integration(stages))
-        self.inverse = _MassInverse(target, stages)
+        self.inverse = MassInverse(target, stages)
         self.gaps: Indices = np.zeros(0, int)
         if (
             isinstance(source, MeshSpace)

@@ -28,7 +28,7 @@ def solve(
         matrix: A SciPy or NumPy matrix. It is not changed.
         rhs: The vector b.
         space: The trial space. For a list of spaces the result is a tuple of Functions.
-        constraints: From `dirichlet`.
+        constraints: From `dirichlet` and `periodic`.
         solver: A name or a Solver; "auto" by default.
     """
     return prepare(matrix, space, constraints, solver)(rhs)
@@ -84,15 +84,15 @@ class Inverse:
         return results(self._split, solution, self._many)
 
     def solution(self, rhs: Floats, fixed_values: Floats) -> Solution:
-        """All unknowns, for a right-hand side and a vector that is zero on the free unknowns."""
-        load = rhs - self._matrix @ fixed_values if fixed_values.any() else rhs.copy()
+        """All unknowns, for a right-hand side and what they are if the free ones are zero."""
+        load = rhs - self._matrix @ fixed_values if fixed_values.any() else rhs
         notes = []
         with progress(self._label):
             if self.constants:
                 sizes = np.abs(rhs) + magnitudes_times(self._matrix, np.abs(fixed_values))
                 for constant, source in zip(self.constants, self._net_sources(load), strict=True):
                     notes.append(constant.judge(source, float(np.abs(constant.vector) @ sizes)))
-                    load -= source * constant.weights
+                    load = load - source * constant.weights
             solution = self._solve(self._split.restricted(load))
         x = self._split.extended(solution.x, fixed_values)
         for constant in self.constants:
@@ -117,7 +117,7 @@ class Inverse:
         """The residual in the pinned rows, once all others are solved."""
         inside = self._solve(self._split.restricted(load)).x
         x = self._split.extended(inside, np.zeros(len(load)))
-        return np.asarray((load - self._matrix @ x)[self._pins])
+        return np.asarray(self._split.folded(load - self._matrix @ x)[self._pins])
 
 
 def linear_solver(choice: Any) -> Solver:

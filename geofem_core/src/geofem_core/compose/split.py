@@ -1,13 +1,14 @@
-"""The split of a problem's unknowns into fixed and free: x = values + P y."""
+"""The split of a problem's unknowns into fixed, tied and free: x = values + P y."""
 
 import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Numbers
 from ..data.matrices import submatrix
 from ..data.ordering import morton_order, ranks_in, stable_order
 from ..errors import InputError
@@ -17,25 +18,64 @@ from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.solver import LinearSystem, Unknowns
 from .blocks import Spaces, offsets
 from .constraints import Constraint
+from .periodic import Tie
+from .ties import Ties
 
-Constraints = Constraint | Sequence[Constraint] | None
+Constraints = Constraint | Tie | Sequence[Constraint | Tie] | None
 
 
 class Split:
     """All fields' unknowns in one vector x, and the free ones among them in a vector y.
 
     Attributes:
-        values: The fixed values, and zero elsewhere.
         fixed: A mask.
+        tied: The unknowns that periodic conditions express by others.
     """
 
     def __init__(self, spaces: Spaces, constraints: Constraints) -> None:
         self.spaces, self.starts = spaces, offsets(spaces)
-        self.values, self.fixed = np.zeros(self.starts[-1]), np.zeros(self.starts[-1], bool)
+        self.fixed = np.zeros(self.starts[-1], bool)
         many = isinstance(constraints, list | tuple)
-        for constraint in constraints if many else [constraints] * (constraints is not None):
-            dofs = self.starts[self.field_of(constraint)] + constraint.dofs
-            self.values[dofs], self.fixed[dofs] = constraint.values, True
+        listed: Any = constraints if many else [constraints] * (constraints is not None)
+        placed = [(given, self.starts[self.field_of(given)]) for given in listed]
+        self._conditions = [(c, start + c.dofs) for c, start in placed if isinstance(c, Constraint)]
+        for _, dofs in self._conditions:
+            self.fixed[dofs] = True
+        self._ties = Ties([(c, start) for c, start in placed if isinstance(c, Tie)], self.fixed)
+        self.tied = self._ties.dofs
+        self.fixed[self._ties.held] = True
+
+    @cached_property
+    def values(self) -> Numbers:
+        """x for y = 0."""
+        return self.values_at(None)
+
+    def values_at(self, time: float | None) -> Numbers:
+        values = np.zeros(len(self.fixed))
+        for condition, dofs in self._conditions:
+            given = condition.values
+            if callable(given):
+                if time is None:
+                    raise InputError("boundary values that depend on t need Problem.evolve")
+                given = given(time)
+            values = values.astype(np.result_type(values, given), copy=False)
+            values[dofs] = given
+        return self._ties.completed(self._ties.passed_on(values))
+
+    def with_values(self, values: Numbers) -> "Split":
+        """The same, with the fixed unknowns as they are in `values`."""
+        other = copy.copy(self)
+        other.free, other.values = self.free, self._ties.completed(np.where(self.fixed, values, 0))
+        return other
+
+    def held_by(self, constraint: Constraint) -> Indices:
+        """A mask of the unknowns that it fixes, and no later constraint does."""
+        if not any(condition is constraint for condition, _ in self._conditions):
+            raise InputError("this is not one of the problem's Dirichlet conditions")
+        mine = np.zeros(len(self.fixed))
+        for condition, dofs in self._conditions:
+            mine[dofs] = condition is constraint
+        return self._ties.passed_on(mine) != 0
 
     @cached_property
     def free(self) -> Indices:
@@ -46,12 +86,15 @@ class Split:
         order = np.concatenate(
             [start + _local_order(s) for start, s in zip(self.starts, self.spaces, strict=False)]
         )
-        return order[~self.fixed[order]]
+        taken = self.fixed.copy()
+        taken[self.tied] = True
+        return order[~taken[order]]
 
     def field_of(self, constraint: object) -> int:
-        if not isinstance(constraint, Constraint):
+        if not isinstance(constraint, Constraint | Tie):
             raise InputError(
-                f"a constraint comes from dirichlet(...), but got {type(constraint).__name__}"
+                "a constraint comes from dirichlet(...) or periodic(...), but got "
+                f"{type(constraint).__name__}"
             )
         fields = [i for i, space in enumerate(self.spaces) if space is constraint.space]
         if len(fields) != 1:
@@ -68,24 +111,37 @@ class Split:
         other.free = self.free[~np.isin(self.free, pins)]
         return other
 
-    def restricted(self, residual: Floats) -> Floats:
-        """P^T r."""
-        return residual[self.free]
+    def folded(self, residual: Numbers) -> Numbers:
+        """A residual, with the rows of tied unknowns added to those that they are tied to."""
+        return self._ties.folded(residual)
 
-    def extended(self, y: Floats, base: Floats) -> Floats:
-        """x, with what is not free taken from `base`."""
-        x = base.copy()
+    def restricted(self, residual: Numbers) -> Numbers:
+        """P^T r."""
+        return self.folded(residual)[self.free]
+
+    def extended(self, y: Numbers, base: Numbers) -> Numbers:
+        """x, with the unknowns that are neither free nor tied taken from `base`."""
+        x = base.astype(np.result_type(base, y))
         x[self.free] = y
-        return x
+        return self._ties.completed(x)
+
+    def conforming(self, x: Numbers) -> Numbers:
+        """x, changed to meet the constraints."""
+        return self._ties.completed(np.where(self.fixed, self.values, x))
 
     def system(self, matrix: csr_array) -> LinearSystem:
         """P^T A P, without stored zeros."""
         cuts = [np.count_nonzero(self.free < start) for start in self.starts]
         fields = (
-            Unknowns(space, self.free[cuts[i] : cuts[i + 1]] - self.starts[i], int(cuts[i]))
-            for i, space in enumerate(self.spaces)
+            Unknowns(
+                space,
+                self.free[cuts[i] : cuts[i + 1]] - start,
+                int(cuts[i]),
+                self.fixed[start : start + space.size],
+            )
+            for i, (space, start) in enumerate(zip(self.spaces, self.starts, strict=False))
         )
-        return LinearSystem(submatrix(matrix, self.free), tuple(fields))
+        return LinearSystem(submatrix(self._ties.folded_matrix(matrix), self.free), tuple(fields))
 
     def functions(self, vector: Floats) -> tuple[Function, ...]:
         parts = np.split(vector, self.starts[1:-1])

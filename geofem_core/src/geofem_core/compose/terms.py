@@ -1,29 +1,25 @@
-"""The terms of a problem, and their sum as a residual and a Jacobian."""
+"""The terms of a problem, each as pieces that an operator can assemble."""
 
-import time
 import warnings
-from collections import ChainMap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
-from ..arrays import Floats
 from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
-from ..errors import GeofemWarning, InputError, located
-from ..fields.function import Function
+from ..errors import GeofemWarning, InputError
+from ..forms import scope
+from ..forms.at import At
+from ..forms.expression import Expression
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
+from ..forms.time import Clock, RateError, with_rate
 from ..interfaces.operator import Operator
 from ..registry import make
 from .assemble import as_operator, matrix_of, vector_of
-from .blocks import BlockMatrix, Blocks, Spaces, offsets, state_name
+from .blocks import Blocks, Spaces, state_name
 from .regions import Where
 
 
@@ -57,150 +53,128 @@ class Term:
         return operator
 
 
-class Sum:
-    """Assembles a list of terms at any state of the fields. Linear terms are assembled once.
+Piece = tuple[int, int | None]
+"""A test field, and a trial field or None for the load. Of n fields, n + j is dt of field j."""
 
-    Args:
-        terms: A form, a Term, or a list of these.
-        spaces: The fields' spaces.
-        many: Whether forms take tuples.
-        base: The stages and the coefficients.
-        offers_state: Whether forms find the present state as `at.u`.
+
+class FormTerm:
+    """A form in the fields and their rates, taken apart into pieces that are linear.
+
+    Attributes:
+        nonlinear: Whether the pieces are those of a residual and its Jacobian at the state.
+        unsteady: The pieces that depend on the time.
     """
 
     def __init__(
-        self, terms: Any, spaces: Spaces, many: bool, base: Integration, offers_state: bool = False
+        self, term: Term, spaces: Spaces, many: bool, base: Integration, clock: Clock
     ) -> None:
-        self.spaces, self.many, self.seconds = spaces, many, 0.0
-        # The forms hold these Functions; each evaluation writes the state into their one vector.
-        self._starts = offsets(spaces)
-        self._state = np.zeros(self._starts[-1])
-        fields = tuple(map(Function, spaces, np.split(self._state, self._starts[1:-1])))
-        state: dict[str, Any] = {state_name(index): field for index, field in enumerate(fields)}
-        if offers_state:
-            state["u"] = fields if many else fields[0]
-        base = replace(base, coefficients=ChainMap(base.coefficients, state))  # type: ignore[arg-type]
-        self.operators: list[tuple[Term, Operator, Integration]] = []
-        self.linear: list[tuple[Term, Blocks]] = []
-        self.nonlinear: list[tuple[Term, Blocks]] = []
-        listed = terms if isinstance(terms, list | tuple) else [terms]
-        if not listed:
-            raise InputError("a problem needs at least one term")
-        for index, given in enumerate(listed):
-            term = given if isinstance(given, Term) else Term(given)
-            term = replace(term, name=term.name or (f"term {index}" if len(listed) > 1 else ""))
-            with self._assembling(term):
-                self._take_apart(term, base, fields)
+        check_signature(term.form, 2)
+        self.term, self._spaces, self._many, self._base = term, spaces, many, base
+        readings, self._branches, clock.traced = clock.readings, False, True
+        try:
+            self._take_apart()
+        except Exception as error:
+            if clock.readings == readings or isinstance(error, RateError):
+                raise
+            self._branches = True  # It needs t as one number, say for an if.
+        finally:
+            clock.traced = False
+        self.refresh()
+        if clock.readings == readings:
+            self.unsteady.clear()
+        if len(self._blocks.integration.within) > 1:
+            _check_overlap(term, self._blocks)
 
-    def residual(self, x: Floats) -> Floats:
-        self._state[:] = x
-        return np.asarray(self._constant_matrix @ x - self._load + self._vectors(self.nonlinear))
+    def refresh(self) -> None:
+        """Look again at a form that may have other pieces at this time."""
+        if self._branches:
+            self._take_apart()
+            self.unsteady = set(self.pieces)
 
-    def jacobian(self, x: Floats) -> csr_array:
-        return self.blocks(x).joined() if self.nonlinear else self._constant_matrix
-
-    def blocks(self, x: Floats) -> BlockMatrix:
-        self._state[:] = x
-        matrix = BlockMatrix(self.spaces, self.spaces)
-        matrix.blocks.update(self._constant_blocks.blocks)
-        return self._add_matrices(self.nonlinear, matrix)
-
-    def _take_apart(self, term: Term, base: Integration, fields: Sequence[Function]) -> None:
-        where, form, many = Where(term.on, term.over, term.at, term.mesh), term.form, self.many
-        if isinstance(form, Operator):
-            if not {term.test, term.trial} <= set(range(len(self.spaces))):
-                raise InputError(f"trial and test must be 0 to {len(self.spaces) - 1}")
-            region = where.region([self.spaces[term.test], self.spaces[term.trial]], base.stages)
-            self.operators.append((term, form, replace(base, region=region)))
-            return
-        check_signature(form, 2)
-        whole = form if many else lambda u, v, at: form(u[0], v[0], at)
-        blocks = Blocks(whole, self.spaces, self.spaces, where, base)
-        if len(blocks.integration.within) > 1:
-            self._check_overlap(term, blocks)
-        varies = blocks.nonlinear or any(
-            used is field for used in blocks.functions for field in fields
-        )
-        (self.nonlinear if varies else self.linear).append((term, blocks))
-
-    def _check_overlap(self, term: Term, blocks: Blocks) -> None:
-        """A term on several meshes is cut to their overlap, which must not lose anything unseen."""
-        integration = blocks.integration
-        meshes = [getattr(space, "mesh", None) for space in self.spaces]
-        if not (blocks.nonlinear or any(meshes[i] is not meshes[j] for i, j in blocks.pairs)):
-            raise InputError(
-                "this term has fields on different meshes that it does not couple, and would be "
-                "integrated only where the meshes overlap; give each mesh a term of its own"
+    def assembled(self, piece: Piece) -> Any:
+        (i, j), blocks = piece, self._blocks
+        if j is None:
+            return vector_of(
+                self.term.integrating(blocks.linear(i)), blocks.tests[i], blocks.integration
             )
-        region = integration.region_for(
-            *(s for s in self.spaces if getattr(s, "mesh", None) in integration.within)
+        operator = self.term.integrating(blocks.bilinear(i, j))
+        return matrix_of(operator, blocks.trials[j], blocks.tests[i], blocks.integration)
+
+    def _take_apart(self) -> None:
+        term, spaces = self.term, self._spaces
+        where = Where(term.on, term.over, term.at, term.mesh)
+        self._has_rates = True
+        with scope.entered(rates_read=[]) as now:
+            self._blocks = blocks = Blocks(self._form, [*spaces] * 2, spaces, where, self._base)
+        self._has_rates = bool(now.rates_read)
+        self.pieces: list[Piece] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
+        self.unsteady: set[Piece] = blocks.unsteady
+        state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
+        self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
+
+    def _form(self, trials: Sequence[Expression], tests: Sequence[Expression], at: At) -> Any:
+        form, fields = self.term.form, tuple(trials[: len(tests)])
+        if self._has_rates:  # Not always, as knowing its dt keeps every intermediate result alive.
+            fields = tuple(map(with_rate, fields, trials[len(tests) :]))
+        assert callable(form)
+        return form(fields, tests, at) if self._many else form(fields[0], tests[0], at)
+
+
+class OperatorTerm:
+    """An Operator, with the members of a FormTerm. What reads the time is seen on assembly."""
+
+    nonlinear = False
+
+    def __init__(self, term: Term, spaces: Spaces, base: Integration, clock: Clock) -> None:
+        assert isinstance(term.form, Operator)
+        if not {term.test, term.trial} <= set(range(len(spaces))):
+            raise InputError(f"trial and test must be 0 to {len(spaces) - 1}")
+        self.term, self._operator, self._clock = term, term.form, clock
+        self._trial, self._test = spaces[term.trial], spaces[term.test]
+        where = Where(term.on, term.over, term.at, term.mesh)
+        self._integration = replace(
+            base, region=where.region([self._test, self._trial], base.stages)
         )
-        assert region is not None
-        unit, whole = as_operator(lambda at: 1.0), sum(pieces.measures().sum() for pieces in region)
-        share = (
-            float(unit.integral(integration.within[0], replace(integration, region=region))) / whole
+        given: dict[str, Piece] = {"matrix": (term.test, term.trial), "vector": (term.test, None)}
+        self.pieces = [piece for method, piece in given.items() if term.form.gives(method)]
+        self.unsteady: set[Piece] = set()
+
+    def refresh(self) -> None:
+        pass
+
+    def assembled(self, piece: Piece) -> Any:
+        readings = self._clock.readings
+        if piece[1] is None:
+            result: Any = -vector_of(self._operator, self._test, self._integration)
+        else:
+            result = matrix_of(self._operator, self._trial, self._test, self._integration)
+        if self._clock.readings > readings:
+            self.unsteady.add(piece)
+        return result
+
+
+def _check_overlap(term: Term, blocks: Blocks) -> None:
+    """A term on several meshes is cut to their overlap, which must not lose anything unseen."""
+    integration = blocks.integration
+    meshes = [getattr(space, "mesh", None) for space in blocks.trials]
+    if not (blocks.nonlinear or any(meshes[i] is not meshes[j] for i, j in blocks.pairs)):
+        raise InputError(
+            "this term has fields on different meshes that it does not couple, and would be "
+            "integrated only where the meshes overlap; give each mesh a term of its own"
         )
-        if share == 0:
-            raise InputError("the meshes of this term's fields do not meet where it is integrated")
-        if share < 1 - 1e-7 and (term.on is not None or (blocks.loaded and not blocks.nonlinear)):
-            warnings.warn(
-                f"{term.name or 'a term'} is integrated over {share:.4%} of its region "
-                "only, as the "
-                "rest is not in the meshes of all of its fields",
-                GeofemWarning,
-                stacklevel=2,
-            )
-
-    @cached_property
-    def _constant_blocks(self) -> BlockMatrix:
-        matrix = BlockMatrix(self.spaces, self.spaces)
-        for term, operator, integration in self.operators:
-            if operator.gives("matrix"):
-                with self._assembling(term):
-                    block = matrix_of(
-                        operator, self.spaces[term.trial], self.spaces[term.test], integration
-                    )
-                matrix.add((term.test, term.trial), block)
-        return self._add_matrices(self.linear, matrix)
-
-    @cached_property
-    def _constant_matrix(self) -> csr_array:
-        return self._constant_blocks.joined()
-
-    @cached_property
-    def _load(self) -> Floats:
-        load = -self._vectors(self.linear)
-        parts = np.split(load, self._starts[1:-1])
-        for term, operator, integration in self.operators:
-            if operator.gives("vector"):
-                with self._assembling(term):
-                    parts[term.test] += vector_of(operator, self.spaces[term.test], integration)
-        return load
-
-    def _add_matrices(self, terms: list[tuple[Term, Blocks]], matrix: BlockMatrix) -> BlockMatrix:
-        for term, blocks in terms:
-            with self._assembling(term):
-                for i, j in blocks.pairs:
-                    operator = term.integrating(blocks.bilinear(i, j))
-                    matrix.add(
-                        (i, j),
-                        matrix_of(operator, self.spaces[j], self.spaces[i], blocks.integration),
-                    )
-        return matrix
-
-    def _vectors(self, terms: list[tuple[Term, Blocks]]) -> Floats:
-        parts = [np.zeros(space.size) for space in self.spaces]
-        for term, blocks in terms:
-            with self._assembling(term):
-                for i in blocks.loaded:
-                    parts[i] += vector_of(
-                        term.integrating(blocks.linear(i)), self.spaces[i], blocks.integration
-                    )
-        return np.concatenate(parts)
-
-    @contextmanager
-    def _assembling(self, term: Term) -> Iterator[None]:
-        start = time.perf_counter()
-        with located(term.name):
-            yield
-        self.seconds += time.perf_counter() - start
+    region = integration.region_for(
+        *(s for s in blocks.tests if getattr(s, "mesh", None) in integration.within)
+    )
+    assert region is not None
+    unit, whole = as_operator(lambda at: 1.0), sum(pieces.measures().sum() for pieces in region)
+    share = float(unit.integral(integration.within[0], replace(integration, region=region))) / whole
+    if share == 0:
+        raise InputError("the meshes of this term's fields do not meet where it is integrated")
+    if share < 1 - 1e-7 and (term.on is not None or (blocks.loaded and not blocks.nonlinear)):
+        warnings.warn(
+            f"{term.name or 'a term'} is integrated over {share:.4%} of its region "
+            "only, as the "
+            "rest is not in the meshes of all of its fields",
+            GeofemWarning,
+            stacklevel=2,
+        )

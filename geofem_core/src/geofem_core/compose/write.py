@@ -1,5 +1,6 @@
 """Writing results so that a failure leaves earlier files whole."""
 
+import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -8,11 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..data.mesh import Mesh
 from ..errors import GeofemError, InputError, located
 from ..fields.function import Function
 from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.writer import Writer
+from ..options import fits
 from ..progress import progress
 from ..registry import make
 from .making import checked_mesh
@@ -25,6 +29,34 @@ class Output:
     mesh: Mesh | None
     inputs: Sequence[Path]
 
+    @property
+    def is_series(self) -> bool:
+        return type(self.writer).append is not Writer.append
+
+    def append(self, time: float, fields: Mapping[str, Function]) -> None:
+        assert self.mesh is not None
+        with located(self.path):
+            try:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                self.writer.append(self.path, float(time), self.mesh, self.writable(fields))
+            except OSError as error:
+                raise GeofemError(f"the output could not be written: {error}") from error
+
+    def writable(self, fields: Mapping[str, Function]) -> dict[str, Function]:
+        """The fields, with complex ones in two parts unless the writer takes them whole."""
+        result = {}
+        for name, u in fields.items():
+            if self.writer.complex_values or not np.iscomplexobj(u.coefficients):
+                result[name] = u
+                continue
+            for part in ("real", "imag"):
+                if f"{name}_{part}" in fields:
+                    raise InputError(
+                        f"{name}_{part} is a field's name, and that of a part of {name}"
+                    )
+                result[f"{name}_{part}"] = Function(u.space, getattr(u.coefficients, part).copy())
+        return result
+
 
 def write(
     path: str | os.PathLike[str],
@@ -32,12 +64,14 @@ def write(
     /,
     *,
     writer: Any = None,
+    time: float | None = None,
     **fields: Function,
 ) -> None:
     """Write Functions, named by keyword, in the format that the extension says.
 
     `mesh` is needed only to write a mesh alone, or Functions that do not all live on one mesh.
-    `writer`, a name or a Writer, overrides the extension.
+    `writer`, a name or a Writer, overrides the extension. With a `time`, the Functions are added to
+    a series, such as a .pvd, in the place of all that it has from that time on.
     """
     for name, function in fields.items():
         if not isinstance(function, Function):
@@ -49,7 +83,13 @@ def write(
                 "give Functions on one mesh, or after the path the mesh to write them on"
             )
         (mesh,) = meshes
-    write_all([(planned(Path(path), checked_mesh(mesh), writer), fields)])
+    if not (time is None or (fits(time, float) and math.isfinite(time))):
+        raise InputError(f"time must be a finite number, not {time!r}")
+    output = planned(Path(path), checked_mesh(mesh), writer)
+    if time is None:
+        write_all([(output, fields)])
+    else:
+        output.append(time, fields)
 
 
 def planned(
@@ -103,7 +143,7 @@ def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
             with located(output.path), progress(f"writing {output.path.name}"):
                 assert output.mesh is not None
                 scratch = staging.path_for(output.path)
-                output.writer.write(scratch, output.mesh, fields)
+                output.writer.write(scratch, output.mesh, output.writable(fields))
                 for written in scratch.parent.iterdir():
                     refuse_overwriting(output.path.parent / written.name, output.inputs)
 

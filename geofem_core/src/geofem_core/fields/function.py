@@ -1,11 +1,12 @@
 """A member of a space: u = sum of coefficients times basis functions."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, Product
+from ..arrays import Floats, Indices, Numbers, Product, by_parts
 from ..data import geometry
 from ..errors import InputError
 from ..interfaces.element_space import ElementSpace
@@ -20,7 +21,7 @@ _BLOCK = 1 << 14
 
 
 class Function:
-    """A space and one coefficient per basis function; zeros unless given.
+    """A space and one real or complex coefficient per basis function; zeros unless given.
 
     On the result of a solve, `info` tells how it went.
     """
@@ -28,12 +29,12 @@ class Function:
     def __init__(self, space: ElementSpace, coefficients: ArrayLike | None = None) -> None:
         self.space = space = as_space(space)
         values = np.zeros(space.size) if coefficients is None else np.asarray(coefficients)
-        if values.shape != (space.size,) or values.dtype.kind not in "fiub":
+        if values.shape != (space.size,) or values.dtype.kind not in "fiubc":
             raise InputError(
-                f"the space needs {space.size} real coefficients in a flat array, "
+                f"the space needs {space.size} coefficients in a flat array, "
                 f"not {values.dtype} of shape {values.shape}"
             )
-        self.coefficients: Floats = values.astype(np.float64, copy=False)
+        self.coefficients: Numbers = values.astype(np.result_type(values, np.float64), copy=False)
         self.info: Solution | None = None
 
     def __call__(
@@ -55,7 +56,7 @@ class Function:
         if isinstance(space, MeshSpace):
             placed = locate(space.mesh, targets, detector, extrapolate)
             outside = placed.cells < 0
-            values = np.empty((len(targets), *space.shape))
+            values = np.empty((len(targets), *space.shape), self.coefficients.dtype)
             for start in range(0, len(targets), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 found = self.in_cells(placed.cells[block], placed.corners[0, :, None, block])
@@ -93,7 +94,7 @@ class Function:
         local = np.ascontiguousarray(local.transpose(2, 0, 1))
         if lanes == 1:
             rows = table[..., 0].swapaxes(2, 3)
-            jets = product(rows.reshape(-1, rows.shape[-1]), local).reshape(
+            jets = by_parts(partial(product, rows.reshape(-1, rows.shape[-1])), local).reshape(
                 len(local), *rows.shape[:3], -1
             )
         else:
@@ -107,6 +108,9 @@ class Function:
         return np.asarray(jets if gradient else jets[:, 0])
 
     def __repr__(self) -> str:
+        if np.iscomplexobj(self.coefficients):
+            size = np.abs(self.coefficients).max()
+            return f"<Function, complex coefficients of sizes up to {size:.6g}, in {self.space!r}>"
         low, high = self.coefficients.min(), self.coefficients.max()
         return f"<Function, coefficients from {low:.6g} to {high:.6g}, in {self.space!r}>"
 

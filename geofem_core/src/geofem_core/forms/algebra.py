@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import FormError
 from . import scope
-from .dual import VALUE, ZERO, Dual, TwoSided, on_side
+from .dual import VALUE, ZERO, Dual, TwoSided, is_complex, on_side
 from .expression import OVERRIDES, Expression, describe_shape, lift, where
 
 
@@ -70,7 +70,7 @@ def avg(u: Any) -> Expression:
 
 
 def dot(a: Any, b: Any) -> Expression:
-    """Sum over the last index of `a` and the first of `b`; the same as `a @ b`."""
+    """Sum over the last index of `a` and the first of `b`, as `a @ b`. Neither is conjugated."""
     a, b = lift(a), lift(b)
     if not (a.ndim or b.ndim):
         return lift(a * b)
@@ -82,7 +82,7 @@ def dot(a: Any, b: Any) -> Expression:
 
 
 def inner(a: Any, b: Any) -> Expression:
-    """Sum over all indices: A : B for matrices."""
+    """Sum over all indices: A : B for matrices. Neither is conjugated."""
     a, b = lift(a), lift(b)
     if a.shape != b.shape:
         raise _mismatch("inner", a, b)
@@ -107,7 +107,12 @@ def cross(a: Any, b: Any) -> Expression:
 
 def norm(a: Any) -> Expression:
     """The Euclidean norm; for a matrix, the Frobenius norm."""
-    return lift(np.sqrt(inner(a, a)))
+    return _length(lift(a))
+
+
+def _length(a: Expression, axis: Any = None) -> Expression:
+    sizes = abs(a) if any(map(is_complex, a.entries.flat)) else a
+    return lift(np.sqrt((sizes * sizes).sum(axis)))
 
 
 def identity(size: int | None = None) -> Expression:
@@ -206,7 +211,9 @@ OVERRIDES.update(
         np.cross: cross,
         np.linalg.det: det,
         np.linalg.inv: inv,
-        np.linalg.norm: lambda a, axis=None: np.sqrt((a * a).sum(axis)),
+        np.linalg.norm: _length,
+        np.real: lambda a: a.real,
+        np.imag: lambda a: a.imag,
         np.clip: lambda a, low, high: np.minimum(np.maximum(a, low), high),
         np.zeros_like: lambda a: lift(np.zeros(a.shape)),
         np.ones_like: lambda a: lift(np.ones(a.shape)),

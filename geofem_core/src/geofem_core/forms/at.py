@@ -16,9 +16,10 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from . import scope
 from .block import Block
-from .dual import VALUE, Dual, Jet, TwoSided
+from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided
 from .expression import Expression
 from .grade import Grade, graded
+from .time import Clock, RateError
 
 RESERVED = ("x", "h", "normal")
 
@@ -30,6 +31,7 @@ class At:
         x: The coordinates.
         h: The longest edge of the cell; between two cells, the shorter of theirs.
         normal: The unit normal on facets: outward, or from side 0 to side 1.
+        t: The time, in `Problem.evolve`.
 
     Each keyword given to the assembling call is an attribute too. A Function arrives as its values
     at the points, ready for `grad`; anything else arrives as it was given.
@@ -69,6 +71,7 @@ class Source:
             points=scope.padded_count(self.count),
             dim=self.dim,
             two_sided=self.block.pieces.two_sided,
+            times_read=[],
         )
 
     def attribute(self, name: str) -> Any:
@@ -76,6 +79,8 @@ class Source:
             return self.over_points(
                 getattr(self.block, name), int(name == "x" and self.block.pieces.dim > 0)
             )
+        if name == "t" and name not in self.coefficients:
+            raise FormError("at.t is known in Problem.evolve only, or if it is given as a keyword")
         if name not in self.coefficients:
             raise FormError(
                 str(
@@ -85,6 +90,8 @@ class Source:
                 )
             )
         value = self.coefficients[name]
+        if isinstance(value, Clock):
+            return self._time(value)
         if isinstance(value, tuple) and value and all(isinstance(f, Function) for f in value):
             self.functions.update({f"{name}[{i}]": function for i, function in enumerate(value)})
             return tuple(map(self._function, value))
@@ -109,7 +116,15 @@ class Source:
             jet = Jet(field, component, derivative, side)
             return Dual({(jet, None) if is_test else (None, jet): 1.0})
 
-        return self._from_jets(space, variable)
+        return self._from_jets(space, variable, not is_test)
+
+    def _time(self, clock: Clock) -> Any:
+        assert clock.time is not None
+        clock.readings += 1
+        scope.current().times_read.append(clock.time)
+        if clock.traced:
+            return graded(np.full(scope.current().points, clock.time), Grade(steady=False))
+        return np.float64(clock.time)
 
     def _function(self, function: Function) -> Expression:
         @functools.cache
@@ -123,7 +138,9 @@ class Source:
 
         return self._from_jets(function.space, known)
 
-    def _from_jets(self, space: ElementSpace, jet: Callable[[int, int, int], Dual]) -> Expression:
+    def _from_jets(
+        self, space: ElementSpace, jet: Callable[[int, int, int], Dual], is_trial: bool = False
+    ) -> Expression:
         """A member of a space, from jet(component, derivative, side)."""
 
         if isinstance(space, MeshSpace) and space.mesh.ambient_dim != self.dim:
@@ -134,10 +151,20 @@ class Source:
         def scalar(component: int, derivative: int) -> Dual:
             def on(side: int) -> Dual:
                 result = jet(component, derivative, side)
-                result.partial = None if derivative else lambda axis: scalar(component, axis + 1)
+                result.partial = None if derivative else functools.partial(along, component)
                 return result
 
             return TwoSided(on(0), on(1)) if self._has_two_values(space, derivative > 0) else on(0)
+
+        def along(component: int, axis: int) -> Dual:
+            if axis != TIME:
+                return scalar(component, axis + 1)
+            if is_trial:
+                raise RateError(
+                    "dt applies to the fields of a Problem, and once; for a second derivative, "
+                    "make the first a field of its own"
+                )
+            return ZERO
 
         return Expression.of((scalar(c, 0) for c in range(math.prod(space.shape))), space.shape)
 

@@ -48,3 +48,8 @@ STEPS = {
     *(np.logical_and, np.logical_or, np.logical_not, np.logical_xor),
     *(np.sign, np.floor, np.ceil, np.rint, np.heaviside, np.floor_divide),
 }
+
+NOT_HOLOMORPHIC = {
+    *(np.absolute, np.fabs, np.cbrt, np.arctan2, np.hypot, np.maximum, np.minimum, np.remainder),
+    *(STEPS - {np.equal, np.not_equal}),
+}

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import FormError, NonlinearFormError
 from . import scope
-from .derivatives import DERIVATIVES, STEPS
+from .derivatives import DERIVATIVES, NOT_HOLOMORPHIC, STEPS
 
 
 class Jet(NamedTuple):
@@ -37,10 +37,14 @@ Key = tuple[Jet | None, Jet | None]  # The test jet, then the trial jet.
 Terms = dict[Key, Any]
 Partial = Callable[[int], "Dual"]
 VALUE: Key = (None, None)
+TIME = -1
+"""The axis along which `partial` differentiates in time."""
+NUMBER = (float, complex)
+"""The types of a coefficient that is the same at all points."""
 
 
 class Dual:
-    """`terms` holds the coefficients. `partial(axis)` gives a derivative in space, where known."""
+    """`terms` holds the coefficients. `partial(axis)` gives a derivative, where known."""
 
     __slots__ = ("partial", "terms")
 
@@ -146,6 +150,7 @@ for _name, _ufunc in zip(
     setattr(TwoSided, f"__r{_name}__", _on_both_sides(_ufunc, reflected=True))
 
 ZERO: Dual = Dual({}, lambda axis: ZERO)
+_SPLIT = ", so it cannot take the unknown; split the problem into two real fields"
 _NOT_LINEAR = "the form is not linear in the {} function: {}"
 _ARITHMETIC: dict[Any, Callable[..., Dual]] = {
     np.add: Dual.__add__,
@@ -156,7 +161,7 @@ _ARITHMETIC: dict[Any, Callable[..., Dual]] = {
     np.float_power: Dual.__pow__,
     np.negative: Dual.__neg__,
     np.positive: lambda x: x,
-    np.conjugate: lambda x: x,
+    np.conjugate: lambda x: real_linear(np.conjugate, x),
     np.square: lambda x: x * x,
 }
 
@@ -167,7 +172,7 @@ def dual(value: Any) -> Dual:
         return value
     if isinstance(value, np.ndarray) and value.ndim:
         return Dual({VALUE: value})
-    return Dual({VALUE: float(value)}, ZERO.partial) if value != 0 else ZERO
+    return Dual({VALUE: _double(value)}, ZERO.partial) if value != 0 else ZERO
 
 
 def elementwise(ufunc: Any, *arguments: Dual) -> Dual:
@@ -194,11 +199,35 @@ def sidewise(operation: Callable[..., Dual], *arguments: Dual) -> Dual:
     return TwoSided(*(operation(*(on_side(a, side) for a in arguments)) for side in (0, 1)))
 
 
+def real_linear(function: Callable[[Any], Any], scalar: Dual) -> Dual:
+    """conj, real or imag. Basis functions are real, so these act on the coefficients alone."""
+
+    def one_side(scalar: Dual) -> Dual:
+        if any(trial for _, trial in scalar.terms):
+            raise FormError(f"{function.__name__} has no complex derivative{_SPLIT}")
+        terms, partial = (
+            {key: _double(function(c)) for key, c in scalar.terms.items()},
+            scalar.partial,
+        )
+        return Dual(terms, (lambda axis: real_linear(function, partial(axis))) if partial else None)
+
+    return sidewise(one_side, scalar)
+
+
+def is_complex(scalar: Dual) -> bool:
+    if isinstance(scalar, TwoSided):
+        return any(map(is_complex, scalar.sides))
+    return any(map(np.iscomplexobj, scalar.terms.values()))
+
+
 def apply(ufunc: Any, *arguments: Dual) -> Dual:
     """f(c + d) = f(c) + f'(c) d, where d holds the trial jets."""
     name = ufunc.__name__
     values = [argument.value for argument in arguments]
-    terms: Terms = {VALUE: _real(ufunc(*values))}
+    rough = ufunc in NOT_HOLOMORPHIC and any(map(is_complex, arguments))
+    if rough and ufunc is not np.absolute:
+        raise FormError(f"{name} cannot take complex values; use abs, real or imag first")
+    terms: Terms = {VALUE: _double(ufunc(*values))}
     for position, argument in enumerate(arguments):
         changes = {key: c for key, c in argument.terms.items() if key != VALUE}
         if any(test for test, _ in changes):
@@ -206,13 +235,15 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
         if not changes:
             continue
         note_nonlinear({trial.field for _, trial in changes if trial}, f"it is inside {name}")
+        if rough:
+            raise FormError(f"{name} has no complex derivative{_SPLIT}")
         if ufunc in STEPS:
             continue
         if ufunc not in DERIVATIVES:
             raise FormError(f"the derivative of {name} is not known, so it cannot take the unknown")
-        slope = _real(
+        slope = _double(
             DERIVATIVES[ufunc][position](
-                *(np.float64(v) if isinstance(v, float) else v for v in values)
+                *(np.asarray(v)[()] if isinstance(v, NUMBER) else v for v in values)
             )
         )
         for key, coefficient in changes.items():
@@ -226,7 +257,7 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
         return sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
 
     known = (ufunc in STEPS or ufunc in DERIVATIVES) and all(a.partial for a in arguments)
-    return Dual(terms, partial if known else None)
+    return Dual(terms, partial if known and not rough else None)
 
 
 def select(condition: Dual, first: Dual, second: Dual) -> Dual:
@@ -264,13 +295,13 @@ def _chain(slope: Any, change: Any) -> Any:
     product = _times(slope, change)
     if np.isfinite(np.asarray(slope).sum()):
         return product
-    return _real(np.where(change == 0, 0.0, product))
+    return _double(np.where(change == 0, 0.0, product))
 
 
-def _real(values: Any) -> Any:
+def _double(values: Any) -> Any:
     if np.ndim(values) == 0:
-        return float(values)
-    return values if values.dtype == np.float64 else values + 0.0
+        return complex(values) if np.iscomplexobj(values) else float(values)
+    return values if values.dtype in (np.float64, np.complex128) else values + np.float64(0)
 
 
 def note_nonlinear(fields: set[int], reason: str) -> None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..errors import FormError
 from . import scope
-from .dual import VALUE, Dual, TwoSided, dual, elementwise, select
+from .dual import VALUE, Dual, TwoSided, dual, elementwise, real_linear, select
 
 _MOST_COMPONENTS = 4096
 _LOGICAL: dict[Any, Any] = {
@@ -57,6 +57,17 @@ class Expression(NDArrayOperatorsMixin):
     def T(self) -> "Expression":
         return Expression(self.entries.T)
 
+    @property
+    def real(self) -> "Expression":
+        return broadcast(functools.partial(real_linear, np.real), self)
+
+    @property
+    def imag(self) -> "Expression":
+        return broadcast(functools.partial(real_linear, np.imag), self)
+
+    def conj(self) -> "Expression":
+        return broadcast(functools.partial(real_linear, np.conjugate), self)
+
     def sum(self, axis: Any = None) -> "Expression":
         return Expression(self.entries.sum(axis=axis))
 
@@ -92,6 +103,8 @@ class Expression(NDArrayOperatorsMixin):
             )
         axis = (scope.current().points,) if scope.current().points > 0 else ()
         values = [np.broadcast_to(np.asarray(entry.value), axis) for entry in self.entries.flat]
+        if dtype is not None and np.dtype(dtype).kind != "c" and any(map(np.iscomplexobj, values)):
+            raise FormError("these values are complex, and real ones are needed")
         return np.array(values, dtype).reshape(self.shape + axis)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
@@ -116,7 +129,7 @@ def lift(value: Any) -> Expression:
     """A number, an array, or nested lists of these and expressions, as an expression."""
     if isinstance(value, Expression):
         return value
-    if isinstance(value, Dual | float | int):
+    if isinstance(value, Dual | float | int | complex):
         return Expression(dual(value))
     if isinstance(value, list | tuple) and value:
         parts = [lift(part) for part in value]
@@ -126,12 +139,10 @@ def lift(value: Any) -> Expression:
     array = np.asanyarray(value)
     if array.dtype == object and array.ndim:
         return lift(list(array))
-    if array.dtype.kind == "c":
-        raise FormError("complex values are not supported: split the problem into two real fields")
-    if array.dtype.kind not in "fiub":
+    if array.dtype.kind not in "fiubc":
         advice = "; pass it as a keyword, and use at.NAME" if hasattr(value, "coefficients") else ""
         raise FormError(f"a {type(value).__name__} cannot be used as a value in a form{advice}")
-    if array.dtype != np.float64:
+    if array.dtype not in (np.float64, np.complex128):
         array = array + np.float64(0)
     shape = array.shape[:-1] if array.shape[-1:] == (scope.current().points,) else array.shape
     if math.prod(shape) > _MOST_COMPONENTS:

@@ -5,7 +5,7 @@ loses that mark, or is not polynomial, counts as inexact, which selects a positi
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,19 +20,28 @@ _REARRANGING = {np.sum, np.stack, np.vstack, np.concatenate, np.transpose, np.co
 
 @dataclass(frozen=True)
 class Grade:
-    """The degree on each simplex. If not `exact`, that of the polynomial factors and divisors."""
+    """The degree on each simplex. If not `exact`, that of the polynomial factors and divisors.
+
+    `steady` says that it is known not to depend on the time.
+    """
 
     degree: int = 0
     exact: bool = True
+    steady: bool = True
+
+    @property
+    def constant(self) -> bool:
+        return self.exact and not self.degree
 
     def __add__(self, other: "Grade") -> "Grade":
-        return Grade(max(self.degree, other.degree), self.exact and other.exact)
+        return replace(self * other, degree=max(self.degree, other.degree))
 
     def __mul__(self, other: "Grade") -> "Grade":
-        return Grade(self.degree + other.degree, self.exact and other.exact)
+        exact, steady = self.exact and other.exact, self.steady and other.steady
+        return Grade(self.degree + other.degree, exact, steady)
 
 
-CONSTANT, UNKNOWN = Grade(), Grade(0, False)
+CONSTANT, UNKNOWN = Grade(), Grade(0, False, False)
 
 
 class Graded(np.ndarray[Any, Any]):
@@ -84,7 +93,7 @@ class Graded(np.ndarray[Any, Any]):
 
     def _refuse_mixing_points(self, result: Any) -> None:
         points, kind = scope.current().points, getattr(result, "dtype", np.dtype(bool)).kind
-        if points in self.shape and kind == "f" and np.size(result) < points:
+        if points in self.shape and kind in "fc" and np.size(result) < points:
             raise FormError(
                 "this sums or compares over many points at once, so its value would depend on "
                 "which are worked together; to work over the components of x, give axis=0"
@@ -115,7 +124,7 @@ def _after(ufunc: Any, method: str, inputs: tuple[Any, ...], axis: tuple[int, ..
         if ufunc in (np.multiply, np.matmul):
             return grades[0] * grades[1]
         if ufunc in (np.divide, np.reciprocal):  # So the inverse of a matrix is of low degree.
-            reciprocal = Grade(-grades[-1].degree, grades[-1] == CONSTANT)
+            reciprocal = Grade(-grades[-1].degree, grades[-1].constant, grades[-1].steady)
             return reciprocal if ufunc is np.reciprocal else grades[0] * reciprocal
         power: Any = 2 if ufunc is np.square else inputs[1] if ufunc is np.power else -1
         if (
@@ -123,12 +132,12 @@ def _after(ufunc: Any, method: str, inputs: tuple[Any, ...], axis: tuple[int, ..
             and 0 <= power * max(grades[0].degree, 1) <= _HIGHEST_POWER
             and power % 1 == 0
         ):
-            return Grade(grades[0].degree * int(power), grades[0].exact)
+            return replace(grades[0], degree=grades[0].degree * int(power))
     return _nonpolynomial(sum(grades, CONSTANT))
 
 
 def _nonpolynomial(argument: Grade) -> Grade:
-    return CONSTANT if argument == CONSTANT else UNKNOWN
+    return Grade(0, argument.constant, argument.steady)
 
 
 def _plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ from ..interfaces.element_space import ElementSpace
 from ..interfaces.quadrature_rule import Rule
 from .at import At, Source
 from .block import Block
-from .dual import VALUE, Terms
+from .dual import NUMBER, VALUE, Terms, is_complex
 from .expression import Expression, describe_shape, lift
 from .grade import CONSTANT, Grade, grade_of
 from .integration import Integration
@@ -35,10 +35,11 @@ class Integrand:
     Attributes:
         functions: The Functions that the form uses, by name. Blocks must be placed in their meshes.
         constant: The coefficients, if they are the same everywhere.
+        accuracy: The degree of quadrature that it needs, and whether that is exact.
         arrays: How many of the coefficients vary, which tells how much memory a point takes.
         coupled_components: How many pairs of a test and a trial component the form couples.
         sides: The pairs of a test and a trial side that it couples; (0, 0) off interior facets.
-        shape: The shape of the form's value.
+        shape, dtype: Of the form's value.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Integrand:
         source = probe_source(example, integration)
         result = self._call(source)
         self.functions, self.shape = source.functions, result.shape
+        self.dtype = complex if any(map(is_complex, result.entries.flat)) else float
         k = max(
             (space.degree for space in (*spaces, *(f.space for f in self.functions.values()))),
             default=0,
@@ -57,19 +59,19 @@ class Integrand:
             accuracy_of(entry.terms, self.spaces[-1:], self.spaces[:1], k)
             for entry in result.entries.flat
         ]
-        self._accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
+        self.accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
         values = (c for entry in result.entries.flat for c in entry.terms.values())
-        self.arrays = len({id(c) for c in values if not isinstance(c, float)})
+        self.arrays = len({id(c) for c in values if not isinstance(c, NUMBER)})
         keys = [key for entry in result.entries.flat for key in entry.terms]
         self.sides = {(v.side, u.side if u else 0) for v, u in keys if v}
         self.coupled_components = len({(v.component, u.component) for v, u in keys if v and u})
         self.constant: Terms | None = None
-        if spaces and all(isinstance(c, float) for c in self._terms(result).values()):
+        if spaces and all(isinstance(c, NUMBER) for c in self._terms(result).values()):
             self.constant = self._finite(self._terms(result), source)
 
     def rule(self, dim: int) -> Rule:
         """The quadrature rule for pieces of that dimension."""
-        return self.integration.stages.rule(dim, *self._accuracy)
+        return self.integration.stages.rule(dim, *self.accuracy)
 
     def coefficients(self, block: Block) -> Terms:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""
@@ -104,8 +106,7 @@ class Integrand:
                 raise missing_factor("test" if test is None else "trial")
         return terms
 
-    @staticmethod
-    def _finite(terms: Terms, source: Source) -> Terms:
+    def _finite(self, terms: Terms, source: Source) -> Terms:
         """The terms in the block's shape, once all are known to be finite."""
         shaped: dict[int, Any] = {}  # An array that serves several terms stays one array.
         for coefficient in terms.values():
@@ -113,13 +114,15 @@ class Integrand:
                 continue
             values = (
                 coefficient
-                if isinstance(coefficient, float)
+                if isinstance(coefficient, NUMBER)
                 else coefficient[: source.count].reshape(source.block.shape)
             )
             if not np.isfinite(values).all():
                 bad = np.argwhere(~np.isfinite(np.broadcast_to(values, source.block.shape)))[0]
                 point = format_point(source.block.x[:, bad[0], bad[1]])
                 raise NotFiniteError(f"the form is NaN or infinite at {point}")
+            if self.dtype is float and np.iscomplexobj(values):
+                raise FormError("the form is complex at some points only; add 0j to it")
             shaped[id(coefficient)] = values
         return {key: shaped[id(coefficient)] for key, coefficient in terms.items()}
 
@@ -148,7 +151,9 @@ def accuracy_of(
     total = CONSTANT
     for key, coefficient in terms.items():
         grade = (
-            CONSTANT if isinstance(coefficient, float) else grade_of(coefficient, coefficient.shape)
+            CONSTANT
+            if isinstance(coefficient, NUMBER)
+            else grade_of(coefficient, coefficient.shape)
         )
         for jet, spaces in zip(key, (tests, trials), strict=True):
             if jet is not None:

@@ -1,5 +1,6 @@
 """Evaluating data that users give as a number, a list, or a function of x."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,8 +16,8 @@ from .expression import Expression, describe_shape, lift
 from .grade import UNKNOWN, graded
 from .integrand import NotFiniteError
 
-Coefficient = float | Sequence[Any] | Callable[..., Any]
-"""A number, a nested list, a function of x, or a Function. In a problem file: an expression."""
+Coefficient = float | complex | Sequence[Any] | Callable[..., Any]
+"""A number, nested lists, a function of x or (x, t), or a Function; in a file, an expression."""
 
 _BLOCK = 1 << 15
 
@@ -36,7 +37,29 @@ def coefficient_at(at: At, name: str) -> Expression:
     """Inside a form: the keyword `name`, whichever kind of `Coefficient` it is."""
     given = getattr(at, name)
     varies = callable(given) or isinstance(given, list | tuple)
-    return value_of(given, at.x if varies else None)
+    return value_of(at_time(given, at.t) if takes_time(given) else given, at.x if varies else None)
+
+
+def takes_time(coefficient: Any) -> bool:
+    """Whether it is a function of (x, t), or a list that holds one."""
+    if isinstance(coefficient, list | tuple):
+        return any(map(takes_time, coefficient))
+    if not callable(coefficient) or isinstance(coefficient, Function):
+        return False
+    try:
+        inspect.signature(coefficient).bind(None)
+    except TypeError:
+        return True
+    except ValueError:  # Some built-in callables do not tell their signature.
+        pass
+    return False
+
+
+def at_time(coefficient: Any, t: Any) -> Any:
+    """The coefficient at one time, as a function of x alone."""
+    if isinstance(coefficient, list | tuple):
+        return [at_time(part, t) for part in coefficient]
+    return (lambda x: coefficient(x, t)) if takes_time(coefficient) else coefficient
 
 
 def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
@@ -52,6 +75,7 @@ def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
                     f"expected {describe_shape(shape)}, not {describe_shape(result.shape)}"
                 )
             found = np.moveaxis(np.asarray(result), -1, 0)[: len(block)]
+        values = values.astype(np.result_type(values, found), copy=False)
         values[start : start + _BLOCK] = found.reshape(
             len(block), *(shape if result.shape == shape else [1] * len(shape))
         )

@@ -25,6 +25,8 @@ class Scope:
         linearised: Trial functions stand for small changes, so their products vanish. Otherwise
             anything nonlinear in them is an error.
         nonlinear_in: Collects the fields that something nonlinear was done to.
+        times_read: Collects what the form has got as `at.t`.
+        rates_read: Gets an entry for each use of dt.
     """
 
     points: int = -1
@@ -32,6 +34,8 @@ class Scope:
     two_sided: bool = False
     linearised: bool = False
     nonlinear_in: set[int] = field(default_factory=set)
+    times_read: list[float] = field(default_factory=list)
+    rates_read: list[object] = field(default_factory=list)
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

@@ -5,8 +5,8 @@ a space must offer. `MeshSpace` adds the batch view that fast operators use.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 from ..arrays import Floats
 
@@ -40,6 +40,9 @@ class ElementSpace(ABC):
 
     shape: tuple[int, ...] = ()
     """The shape of a value: () for scalars, (n,) for vectors."""
+
+    recipe: tuple[str, Mapping[str, Any]] | None = None
+    """The name and options from which `make_space` built it, and can build it again."""
 
     @abstractmethod
     def basis(self, index: int) -> BasisFunction:

@@ -58,7 +58,7 @@ def _equilibrated(matrix: csr_array) -> tuple[csr_array, Floats, Floats]:
 
 def _refuse_singular(matrix: csr_array, inverse: Callable[[Floats], Floats]) -> None:
     """Round-off seldom leaves a pivot at zero, so seek a null vector by inverse iteration."""
-    z = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    z = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     for _ in range(2):
         with np.errstate(all="ignore"):
             z = inverse(z / np.abs(z).max())

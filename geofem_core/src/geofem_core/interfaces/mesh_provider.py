@@ -19,3 +19,7 @@ class MeshProvider(ABC):
     def fields(self, mesh: Mesh) -> dict[str, "Function"]:
         """The data that came with `mesh`, which this provider made. By default there is none."""
         return {}
+
+    def fitted(self, mesh: Mesh) -> Mesh:
+        """A refinement of this provider's mesh, moved onto the true shape if that is curved."""
+        return mesh

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices, as_floats
+from ..arrays import Floats, Indices, as_numbers
 from ..data.matrices import magnitudes_times
 from ..errors import InputError, SolveError
 from .element_space import ElementSpace
@@ -20,11 +20,14 @@ class Unknowns:
     """One field's consecutive rows of a system: row `start + i` is unknown `free[i]` of `space`.
 
     `free` is ordered so that neighbours in space are near each other, and is not ascending.
+    `fixed` marks the space's unknowns that a Dirichlet condition holds. Some others may not be free
+    either, such as those that a periodic condition ties.
     """
 
     space: ElementSpace
     free: Indices
     start: int
+    fixed: Indices
 
     @property
     def rows(self) -> slice:
@@ -40,9 +43,9 @@ class LinearSystem:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether A x = A^T x to round-off in every row, for a random x."""
+        """Whether A x = A^H x to round-off in every row, for a random x: Hermitian, if complex."""
         x = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[0])
-        gap = np.abs(self.matrix @ x - self.matrix.T @ x)
+        gap = np.abs(self.matrix @ x - (self.matrix.T @ x).conj())
         return bool((gap <= 1e-11 * self.row_sizes).all())
 
     @cached_property
@@ -81,6 +84,9 @@ class Solver(ABC):
     rtol: float = 1e-8
     """The bound on |b - A x| / |b|. A result that misses it is an error."""
 
+    complex_matrices: bool = False
+    """Whether it takes them. With a real matrix, it only ever gets real right-hand sides."""
+
     @abstractmethod
     def prepare(self, system: LinearSystem) -> LinearSolve:
         """Do the work that depends on the matrix alone, and return a function of b."""
@@ -94,13 +100,22 @@ class Solver(ABC):
         """`prepare`, with the true residual of every result held against `rtol`."""
         if not 0 < self.rtol < 1:
             raise InputError(f"rtol must lie between 0 and 1, not {self.rtol}")
+        is_complex = np.iscomplexobj(system.matrix.data)
+        if is_complex and not self.complex_matrices:
+            raise SolveError(
+                f'{type(self).__name__} takes real matrices only; use "direct" or "gmres"'
+            )
         solve = self.prepare(system) if system.matrix.shape[0] else None
 
         def solve_and_check(rhs: Floats) -> Solution:
             size = float(np.linalg.norm(rhs))
             if solve is None or size == 0:
-                return Solution(np.zeros(len(rhs)))
-            solution = solve(rhs)
+                return Solution(np.zeros_like(rhs))
+            if np.iscomplexobj(rhs) and not is_complex:
+                real, imaginary = (solve_and_check(part.copy()) for part in (rhs.real, rhs.imag))
+                worse = max(imaginary, real, key=lambda part: (part.residual, part.method))
+                return replace(worse, x=real.x + 1j * imaginary.x)
+            solution = solve(rhs.astype(system.matrix.dtype, copy=False))
             if solution.iterations:
                 self._even_out(system, solve, rhs, solution)
             solution.residual = float(np.linalg.norm(rhs - system.matrix @ solution.x)) / size
@@ -174,19 +189,18 @@ class NonlinearSolver(ABC):
 
 
 def as_square_matrix(matrix: Any) -> csr_array:
-    """Any SciPy or NumPy matrix as CSR, once it is known to be square, real and finite."""
+    """Any SciPy or NumPy matrix as CSR, once it is known to be square and finite."""
     try:
         square = csr_array(matrix)
     except (TypeError, ValueError):
         raise InputError(f"expected a matrix, not {type(matrix).__name__}") from None
     if square.ndim != 2 or square.shape[0] != square.shape[1]:
         raise InputError(f"the matrix must be square, not of shape {square.shape}")
-    as_floats(square.data, "the matrix's entries")
-    return square.astype(np.float64, copy=False)
+    return square.astype(as_numbers(square.data, "the matrix's entries").dtype, copy=False)
 
 
 def as_vector(values: Any, size: int, what: str = "the right-hand side") -> Floats:
-    vector = as_floats(values, what)
+    vector = as_numbers(values, what)
     if vector.shape != (size,):
         raise InputError(f"{what} must have shape ({size},), not {vector.shape}")
     return vector

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 class Writer(ABC):
     """Writes one format. A writer named after a file extension is that extension's default."""
 
+    complex_values: bool = False
+    """Whether it takes them. If not, it gets a complex field u as u_real and u_imag."""
+
     @abstractmethod
     def write(self, path: Path, mesh: Mesh, fields: Mapping[str, "Function"]) -> None:
         """Write the fields, which all live on `mesh`; there may be none.
@@ -22,6 +25,13 @@ class Writer(ABC):
         `path` has its final name but lies in a scratch folder. Everything written to that folder
         is moved into place once all output has succeeded.
         """
+
+    def append(self, path: Path, time: float, mesh: Mesh, fields: Mapping[str, "Function"]) -> None:
+        """Add the fields to a time series, in the place of all that it has from `time` on. Optional.
+
+        `path` is the real one, and the series must be whole at any moment.
+        """
+        raise InputError(f"the writer {type(self).__name__} holds no time series; use .pvd")
 
     def check(self, mesh: Mesh) -> None:  # noqa: B027
         """Raise InputError if results on this mesh cannot be written. Runs before the solve."""

@@ -25,24 +25,32 @@ ByCopies = dict[tuple[int, int], dict[tuple[int, int], Any]]
 class Accumulator:
     """Adds blocks to one thread's rows.
 
-    A vector is a matrix with one column, whose trial function is the constant 1.
+    A vector is a matrix with one column, whose trial function is the constant 1. A second target
+    takes the imaginary parts.
     """
 
-    def __init__(self, trial: MeshSpace | None, test: MeshSpace, target: Target) -> None:
-        self.trial, self.test, self.target = trial, test, target
+    def __init__(self, trial: MeshSpace | None, test: MeshSpace, targets: list[Target]) -> None:
+        self.trial, self.test, self.targets = trial, test, targets
         copies, functions = (1, 1) if trial is None else (trial.copies, len(trial.attachments))
         self._local_shape = (test.copies, copies, len(test.attachments), functions)
         self._tables: dict[tuple[MeshSpace, int], tuple[Floats, Any, Floats]] = {}
 
     def add(self, block: Block, coefficients: dict[Any, Any]) -> None:
-        by_sides: dict[tuple[int, int], dict[Any, Any]] = {}
+        groups: dict[tuple[int, int, int], dict[Any, Any]] = {}
         for (test, trial), c in coefficients.items():
-            by_sides.setdefault((test.side, trial.side if trial else 0), {})[test, trial] = c
-        for sides, part in by_sides.items():
-            self._add(block, part, *sides)
+            sides = test.side, trial.side if trial else 0
+            for part, values in enumerate((c.real, c.imag) if np.iscomplexobj(c) else (c,)):
+                groups.setdefault((part, *sides), {})[test, trial] = values
+        for (part, test_side, trial_side), group in groups.items():
+            self._add(block, group, self.targets[part], test_side, trial_side)
 
     def _add(
-        self, block: Block, coefficients: dict[Any, Any], test_side: int, trial_side: int
+        self,
+        block: Block,
+        coefficients: dict[Any, Any],
+        target: Target,
+        test_side: int,
+        trial_side: int,
     ) -> None:
         tests = [_split(self.test, test) for test, _ in coefficients]
         trials = [_split(self.trial, trial or _VALUE) for _, trial in coefficients]
@@ -67,7 +75,7 @@ class Accumulator:
         flux = _scratch(functions, len(test_slots), at_once)
         scratch = Scratch(_scratch(*self._local_shape), flux)
         stray = add_pieces(
-            block.shape[1], test, trial, same, _terms(by_copies, block), self.target, scratch
+            block.shape[1], test, trial, same, _terms(by_copies, block), target, scratch
         )
         if stray >= 0:
             raise GeofemError(

@@ -16,6 +16,7 @@ from geofem_core.extend import (
     Form,
     Integrand,
     Integration,
+    Numbers,
     Pattern,
     in_threads,
     progress,
@@ -45,11 +46,11 @@ def assemble_matrix(
     pattern = _pattern(trial, test, batches, integrand)
     size = len(pattern.indices) * trial.copies * test.copies
     require_memory(12 * size, "the matrix")
-    data = np.zeros(size)
+    data = _parts(size, integrand)
     for batch in batches:
         _add(batch, integrand, trial, test, pattern, data)
     indptr, indices = with_copies(pattern, trial.copies, test.copies, integration.stages.reused)
-    matrix = csr_array((data, indices, indptr), shape=(test.size, trial.size))
+    matrix = csr_array((_joined(data), indices, indptr), shape=(test.size, trial.size))
     matrix.has_canonical_format = True
     # The pattern also holds cells that merely touch, and components that the form never couples.
     if trial.mesh is not test.mesh or integrand.coupled_components < trial.copies * test.copies:
@@ -60,10 +61,10 @@ def assemble_matrix(
 def assemble_vector(form: Form, test: MeshSpace, integration: Integration) -> Floats:
     integrand = Integrand(form, (test,), integration, integration.example(test))
     one_column = Pattern(np.arange(test.node_count + 1), np.zeros(test.node_count, np.int32))
-    vector = np.zeros(test.size)
+    vector = _parts(test.size, integrand)
     for batch in cutters(integrand, integration.region_for(test), led_by=test.mesh):
         _add(batch, integrand, None, test, one_column, vector)
-    return vector
+    return _joined(vector)
 
 
 def integrate(form: Form, integration: Integration) -> Floats:
@@ -72,6 +73,15 @@ def integrate(form: Form, integration: Integration) -> Floats:
         (_sum(batch, integrand) for batch in cutters(integrand, integration.region)),
         np.zeros(integrand.shape),
     )
+
+
+def _parts(size: int, integrand: Integrand) -> list[Floats]:
+    """Room for the real part and, if there is one, the imaginary part: the kernel is real."""
+    return [np.zeros(size) for _ in range(2 if integrand.dtype is complex else 1)]
+
+
+def _joined(parts: list[Floats]) -> Numbers:
+    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
 
 
 def _pattern(
@@ -99,7 +109,7 @@ def _add(
     trial: MeshSpace | None,
     test: MeshSpace,
     pattern: Pattern,
-    data: Floats,
+    data: list[Floats],
 ) -> None:
     rule = integrand.rule(batch.pieces.dim)
     sides = sorted({side for side, _ in integrand.sides}) or [0]
@@ -108,12 +118,13 @@ def _add(
     plan = pattern.plan if isinstance(pattern, ScheduledPattern) else None
     if plan is None or plan.threads == 1 or not np.array_equal(plan.parents, unsigned(cells)):
         plan = schedule(test.mesh, cells, test.cell_nodes, test.node_count, cost * batch.growth)
-    target = Target(frozen(pattern.indptr, np.int64), padded_columns(pattern), data, plan.owner, 0)
+    indptr, columns = frozen(pattern.indptr, np.int64), padded_columns(pattern)
     plain = integrand.constant is not None and not batch.cuts
     length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), integrand.arrays)
 
     def work(thread: int, report: Callable[[float], None]) -> None:
-        accumulator = Accumulator(trial, test, target._replace(thread=thread))
+        targets = [Target(indptr, columns, part, plan.owner, thread) for part in data]
+        accumulator = Accumulator(trial, test, targets)
         for pieces, share in batch.blocks(plan.pieces_of(thread), length):
             block = Block(pieces, rule, table_product)
             accumulator.add(block, integrand.coefficients(block))
@@ -127,7 +138,7 @@ def _sum(batch: Cutter, integrand: Integrand) -> Floats:
     rule = integrand.rule(batch.pieces.dim)
     length = _pieces_per_block(len(rule.weights), integrand.arrays)
     stretch = max(1, length // batch.growth)
-    sums = np.zeros((-(-len(batch.pieces) // stretch), *integrand.shape))
+    sums = np.zeros((-(-len(batch.pieces) // stretch), *integrand.shape), integrand.dtype)
     threads = min(thread_count(), len(sums))
 
     def work(thread: int, report: Callable[[float], None]) -> None:

@@ -5,7 +5,6 @@ It knows a basis function only by its support and its evaluation, so it serves a
 plain and slow, and the tests hold `generic` against it.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import Any
@@ -45,7 +44,7 @@ class Pairwise(Operator):
             pattern = integration.stages.pattern(trial, test)
         indptr, indices = with_copies(pattern, copies[0], copies[1], copy=True)
         columns = [_Member(trial, j) for j in range(trial.size)]
-        data = np.zeros(len(indices))
+        data = np.zeros(len(indices), integral.integrand.dtype)
         for i, (row, support) in enumerate(integral.rows()):
             for entry in range(indptr[i], indptr[i + 1]):
                 column = columns[indices[entry]]
@@ -146,7 +145,7 @@ class _Integral:
                 else:
                     yield row, row.restrict(region)
 
-    def over(self, region: Sequence[Pieces], row: _Member, column: _Member | None = None) -> float:
+    def over(self, region: Sequence[Pieces], row: _Member, column: _Member | None = None) -> Any:
         total = []
         for pieces in region:
             block = Block(pieces, self.rule)
@@ -160,4 +159,4 @@ class _Integral:
                 total.append(
                     values @ trials(u.derivative, u.side)[u.component] if u else values.sum()
                 )
-        return math.fsum(total)
+        return np.sum(total)

@@ -47,7 +47,7 @@ class Arrangement:
         self.is_saddle = bool(multipliers)
 
         plan = Plan(
-            [Part(f.space, f.free) for f in elliptic if isinstance(f.space, MeshSpace)],
+            [Part(f.space, f.free, f.fixed) for f in elliptic if isinstance(f.space, MeshSpace)],
             meshes,
             exact,
             detector,
@@ -75,7 +75,7 @@ class Arrangement:
             self._pinned = [
                 slice(end - len(f.free), end)
                 for f, end in zip(multipliers, ends, strict=True)
-                if len(f.free) == f.space.size - 1
+                if not f.fixed.any() and len(f.free) < f.space.size
             ]
         # The multipliers set the pace of MINRES, so a second sweep would be wasted on it.
         self._finest = plan.levels(leading, fine_sweeps=1 if multipliers else 2)

@@ -16,10 +16,11 @@ from .grids import Cloud
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The unknowns `kept` of one field's space on some level."""
+    """The unknowns `kept` of one field's space on some level, and a mask of those `fixed`."""
 
     space: MeshSpace
     kept: Indices
+    fixed: Indices
 
 
 def is_linear(space: MeshSpace) -> bool:
@@ -36,14 +37,13 @@ def coarser_part(fine: Part, mesh: Mesh, detector: Any) -> tuple[csr_array, Part
     matrix = csr_array(whole[fine.kept])
     useful = np.bincount(matrix.indices, np.abs(matrix.data), space.size) > 1e-8
     # A function that peaks on a fixed unknown belongs to the boundary, and is fixed too.
-    fixed = np.ones(fine.space.size, bool)
-    fixed[fine.kept] = False
-    on_boundary = csr_array(whole[np.flatnonzero(fixed)])
-    useful[on_boundary.indices[np.abs(on_boundary.data - 1) < 1e-8]] = False
+    on_boundary, fixed = csr_array(whole[np.flatnonzero(fine.fixed)]), np.zeros(space.size, bool)
+    fixed[on_boundary.indices[np.abs(on_boundary.data - 1) < 1e-8]] = True
+    useful &= ~fixed
     nodes = morton_order(mesh.points[mesh.faces(0)[0][:, 0]])
     kept = (nodes[:, None] * space.copies + np.arange(space.copies)).ravel()
     kept = kept[useful[kept]]
-    return csr_array(matrix[:, kept]), Part(space, kept)
+    return csr_array(matrix[:, kept]), Part(space, kept, fixed)
 
 
 def coarser_parts(

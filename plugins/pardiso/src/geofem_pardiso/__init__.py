@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array, csr_matrix, triu
+from scipy.sparse import csr_array, csr_matrix, kron, triu
 
 from geofem_core import LinearSystem, SolveError, Solver, hookimpl
 from geofem_core.extend import Components, Floats, LinearSolve, solve_by_factors
@@ -14,6 +14,8 @@ _POSITIVE_DEFINITE, _GENERAL = 2, 11  # PARDISO's matrix types.
 
 class Pardiso(Solver):
     """MKL's PARDISO: Cholesky or LU factors on all cores, kept for further right-hand sides."""
+
+    complex_matrices = True
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
@@ -25,6 +27,12 @@ class Pardiso(Solver):
 def _factors(matrix: csr_array) -> Callable[[Floats], Floats]:
     from pypardiso.pardiso_wrapper import PyPardisoError
 
+    if np.iscomplexobj(matrix.data):  # pypardiso is real, so each entry becomes a 2 by 2 block.
+        turn = np.array([[0.0, -1.0], [1.0, 0.0]])
+        solve = _factors(
+            csr_array(kron(matrix.real, np.eye(2), "csr") + kron(matrix.imag, turn, "csr"))
+        )
+        return lambda rhs: solve(np.ascontiguousarray(rhs, complex).view(float)).view(complex)
     try:
         if (matrix.diagonal() > 0).all() and LinearSystem(matrix).symmetric:
             try:

@@ -13,6 +13,8 @@ from geofem_core.extend import Components, Floats, LinearSolve, progress, rigid_
 class Amg(Solver):
     """Algebraic multigrid: alone it runs inside CG or GMRES, and as a preconditioner one cycle."""
 
+    complex_matrices = True
+
     def __init__(self, rtol: float = 1e-8, max_iterations: int = 500) -> None:
         if max_iterations < 1:
             raise InputError(f"max_iterations must be at least 1, not {max_iterations}")
@@ -43,7 +45,7 @@ class Amg(Solver):
                     solution.x = cg(matrix, rhs, M=cycle, **options)[0]
                 else:
                     product = LinearOperator(
-                        matrix.shape, lambda y: matrix @ (cycle @ y), dtype=np.float64
+                        matrix.shape, lambda y: matrix @ (cycle @ y), dtype=matrix.dtype
                     )
                     solution.x = (
                         cycle
@@ -58,7 +60,8 @@ def _hierarchy(system: LinearSystem) -> Any:
     import pyamg
 
     source = system.matrix
-    if not (source.diagonal() > 0).all() and not (source.diagonal() < 0).all():
+    diagonal = source.diagonal().real
+    if not (diagonal > 0).all() and not (diagonal < 0).all():
         raise SolveError(
             'amg needs a diagonal of one sign, which a saddle point problem lacks; use "direct"'
         )
@@ -71,8 +74,8 @@ def _hierarchy(system: LinearSystem) -> Any:
     try:
         return pyamg.smoothed_aggregation_solver(
             matrix.tobsr((block, block)) if block > 1 else matrix,
-            B=modes,
-            symmetry="symmetric" if system.symmetric else "nonsymmetric",
+            B=modes.astype(source.dtype),
+            symmetry="hermitian" if system.symmetric else "nonsymmetric",
             smooth=("jacobi", {"weighting": "local"}),  # The default draws random numbers.
             improve_candidates=None,
             max_coarse=50,

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from geofem_core import LinearSystem, MeshSpace, Solution, SolveError, Solver, make_solver
 from geofem_core.extend import Floats, LinearSolve, installed
 
@@ -15,6 +17,8 @@ Choice = tuple[str, dict[str, Any]]
 
 class Auto(Solver):
     """Picks a solver by size and symmetry, moves on to another if that fails, and says so."""
+
+    complex_matrices = True
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
@@ -59,6 +63,8 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
     factors: list[Choice] = [("direct", {})]
     if installed("solver", "pardiso"):
         factors.insert(0, ("pardiso", {}))
+    if np.iscomplexobj(system.matrix.data):
+        return factors, "the matrix is complex"
     geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
 
     # The near null space of a curl or a divergence is too large for multigrid's coarse levels.

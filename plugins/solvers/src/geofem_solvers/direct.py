@@ -12,6 +12,8 @@ from geofem_core.extend import SINGULAR, LinearSolve, solve_by_factors
 class Direct(Solver):
     """Sparse LU factors, which are kept for further right-hand sides."""
 
+    complex_matrices = True
+
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
 

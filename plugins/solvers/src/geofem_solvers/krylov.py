@@ -14,6 +14,7 @@ _OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
 class _Krylov(Solver):
     name: str
     needs_symmetry = True
+    complex_matrices = True
 
     def __init__(
         self,
@@ -45,14 +46,14 @@ class _Krylov(Solver):
 
         if self.needs_symmetry and not system.symmetric:
             raise SolveError(
-                f'{self.name} needs a symmetric matrix, and this one is not; use "gmres" or '
-                '"direct"'
+                f"{self.name} needs a symmetric matrix (Hermitian, if complex), and this one is "
+                'not; use "gmres" or "direct"'
             )
         matrix = system.matrix
-        inverse = LinearOperator(matrix.shape, self._preconditioner(system), dtype=np.float64)
+        inverse = LinearOperator(matrix.shape, self._preconditioner(system), dtype=matrix.dtype)
 
         def solve(rhs: Floats) -> Solution:
-            solution = Solution(np.zeros(len(rhs)), method=self.name)
+            solution = Solution(np.zeros_like(rhs), method=self.name)
             target, residual = self.rtol * np.linalg.norm(rhs), rhs
             with progress(self.name) as task, np.errstate(all="ignore"):
 
@@ -94,6 +95,10 @@ class _Krylov(Solver):
 
     def _preconditioner(self, system: LinearSystem) -> Callable[[Floats], Floats]:
         if isinstance(self.inner, Solver):
+            if np.iscomplexobj(system.matrix.data) and not self.inner.complex_matrices:
+                raise SolveError(
+                    f"the preconditioner {type(self.inner).__name__} takes real matrices only"
+                )
             return self.inner.preconditioner(system)
         if self.inner == "ilu":
             from scipy.sparse.linalg import spilu
@@ -112,7 +117,7 @@ def _diagonal(system: LinearSystem) -> Floats:
     missing = diagonal <= 1e-14 * system.row_sizes
     if missing.any():
         inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=~missing)
-        diagonal[missing] = system.matrix[missing].power(2) @ inverse
+        diagonal[missing] = abs(system.matrix[missing]).power(2) @ inverse
     return np.where(diagonal > 0, diagonal, 1.0)
 
 
@@ -138,7 +143,7 @@ class ConjugateGradients(_Krylov):
 class Minres(_Krylov):
     """MINRES, for symmetric systems that may be indefinite."""
 
-    name = "minres"
+    name, complex_matrices = "minres", False
 
     def _run(
         self,
@@ -197,7 +202,7 @@ class Gmres(_Krylov):
 
         # Preconditioned from the right, GMRES minimises the true residual. With the legacy kind of
         # callback, SciPy counts `maxiter` in single steps and not in restarts.
-        product = LinearOperator(matrix.shape, lambda y: matrix @ (inverse @ y), dtype=np.float64)
+        product = LinearOperator(matrix.shape, lambda y: matrix @ (inverse @ y), dtype=matrix.dtype)
         y = gmres(
             product,
             rhs,

@@ -22,7 +22,14 @@ from geofem_core import (
     Solver,
     make_solver,
 )
-from geofem_core.extend import Floats, LinearSolve, as_floats, as_square_matrix, as_vector, progress
+from geofem_core.extend import (
+    Floats,
+    LinearSolve,
+    as_numbers,
+    as_square_matrix,
+    as_vector,
+    progress,
+)
 
 _SHORTEST_STEP = 2.0**-30
 _PATIENCE = 5
@@ -72,13 +79,13 @@ class Newton(NonlinearSolver):
         *,
         prepare: Callable[[Any], LinearSolve] | None = None,
     ) -> Solution:
-        start = np.atleast_1d(as_floats(guess, "the guess")).copy()
+        start = np.atleast_1d(as_numbers(guess, "the guess")).copy()
         target = np.zeros(len(start)) if rhs is None else as_vector(np.atleast_1d(rhs), len(start))
 
         def at(x: Floats) -> _Iterate:
             try:
                 with np.errstate(all="ignore"):
-                    values = np.asarray(function(x), float)
+                    values = np.asarray(function(x)) + 0.0
             except FloatingPointError:
                 values = np.full(len(x), np.nan)
             if values.shape != x.shape:

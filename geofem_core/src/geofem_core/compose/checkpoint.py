@@ -1,0 +1,80 @@
+"""The state of a time-dependent run on disk, from which it goes on as if it had never stopped."""
+
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Numbers
+from ..errors import InputError, located
+from ..forms.integrand import NotFiniteError
+from .equations import Equations
+from .schemes import SCHEMES, History, Schedule
+from .write import Staging, check_place
+
+_FORMAT = "geofem checkpoint 1"
+
+
+class Checkpoint:
+    """A NumPy .npz archive of a `History`, with numbers that tell which problem it belongs to."""
+
+    def __init__(
+        self, path: Path, equations: Equations, schedule: Schedule, start: Numbers
+    ) -> None:
+        with located(path):
+            check_place(path)
+        self.path, self._marks = path, _marks(equations, schedule, start)
+
+    def load(self) -> History | None:
+        if not self.path.exists():
+            return None
+        with located(self.path):
+            try:
+                with np.load(self.path) as archive:
+                    stored = dict(archive)
+                if stored["format"] != _FORMAT:
+                    raise ValueError
+            except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+                raise InputError(
+                    "this is no checkpoint that this version can read; name another file"
+                ) from None
+            if not np.allclose(stored["marks"], self._marks, rtol=1e-10, atol=0):
+                raise InputError(
+                    "this checkpoint is of another problem, or other time steps; restore those, or "
+                    "delete it to start afresh"
+                )
+        time, count, proposal = stored["position"].tolist()
+        states, gaps = list(stored["states"]), stored["gaps"].tolist()
+        return History(time, int(count), states, gaps, proposal, stored["scales"])
+
+    def save(self, history: History) -> None:
+        with Staging() as staging, staging.path_for(self.path).open("wb") as file:
+            np.savez(
+                file,
+                format=_FORMAT,
+                marks=self._marks,
+                position=[history.time, history.count, history.proposal],
+                states=history.states,
+                gaps=history.gaps,
+                scales=history.scales,
+            )
+
+
+def _marks(equations: Equations, plan: Schedule, start: Numbers) -> Numbers:
+    """The schedule, and weighted sums over the start, the terms and the boundary values."""
+    weights, total = np.random.default_rng(0).uniform(1, 2, len(start)), equations.total
+    marks = [plan.start, plan.end, plan.step, SCHEMES.index(plan.scheme), plan.tolerance or 0]
+    vectors = [start, 1.0 * equations.split.fixed]
+    for share in (0.137, 0.583, 0.941):
+        time = plan.start + share * (plan.end - plan.start)
+        found = [np.zeros(len(start))] * 4
+        with suppress(NotFiniteError):
+            total.set_time(time)
+            slopes = [
+                total.jacobian(start, weight=weight) @ weights for weight in (0, 1 / plan.step)
+            ]
+            found = [*slopes, total.residual(start) + slopes[0], equations.split.values_at(time)]
+        vectors += found
+    # The magnitudes keep a sum from cancelling to round-off, which differs between machines.
+    return np.array([*marks, *(weights @ (v + 2 * np.abs(v)) for v in vectors)])

@@ -1,0 +1,96 @@
+"""Solving F(t, x, x') = 0 for x, where x' is zero or, in a time step, weight * (x - known)."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Numbers
+from ..defaults import DEFAULTS
+from ..interfaces.solver import NonlinearSolver, Solution
+from ..registry import make, name_of
+from .nonlinear import NonlinearSystem
+from .nullspace import Constant
+from .solve import Inverse, linear_solver
+from .split import Split
+from .total import Sum
+
+
+class Equations:
+    """The terms with their constraints and a solver. Factors are kept while the matrix is the same.
+
+    Attributes:
+        constants: Those that the last solve found open.
+        solvers: By stage, the names of what ran in it.
+    """
+
+    def __init__(
+        self,
+        total: Sum,
+        split: Split,
+        solver: Any,
+        names: Sequence[str],
+        jacobian: Callable[[Numbers], csr_array] | None = None,
+    ) -> None:
+        self.total, self.split, self._names, self._jacobian = total, split, names, jacobian
+        self._choice = None if solver is None else make("solver", solver)
+        self._kept: tuple[object, float, Inverse] | None = None
+        self._last: tuple[Numbers, float, Numbers | None] | None = None
+        self.constants: list[Constant] = []
+        self.solvers: dict[str, list[str]] = {}
+
+    def solve(
+        self, guess: Numbers, values: Numbers, weight: float = 0.0, known: Numbers | None = None
+    ) -> Solution:
+        """`values` holds those of the fixed unknowns."""
+        split = self.split.with_values(values)
+        if self.total.nonlinear:
+            solution = self._nonlinear(split, guess, weight, known)
+        else:
+            solution = self._linear(split, weight, known)
+        self._last = solution.x.copy() if known is None else solution.x, weight, known
+        return solution
+
+    def release(self) -> None:
+        """Free the factors."""
+        self._kept = None
+
+    def residual(self) -> Numbers:
+        """F at the last solution. It is zero but in the rows of fixed unknowns."""
+        assert self._last is not None
+        return self.split.folded(self.total.residual(self._last[0], _rate(*self._last)))
+
+    def _linear(self, split: Split, weight: float, known: Numbers | None) -> Solution:
+        matrices = stiffness, mass = self.total.linear_part()
+        if self._kept is None or self._kept[0] is not matrices or self._kept[1] != weight:
+            self._kept = None  # The old factors go before the new ones come.
+            matrix = stiffness + weight * mass if weight else stiffness
+            inverse = Inverse(matrix, split, linear_solver(self._choice), self._names)
+            self._kept = matrices, weight, inverse
+        inverse, load = self._kept[2], self.total.load()
+        rhs = load if known is None else load + weight * (mass @ known)
+        solution = inverse.solution(rhs, split.values)
+        self.constants, self.solvers = inverse.constants, {"solver": [solution.method]}
+        return solution
+
+    def _nonlinear(
+        self, split: Split, guess: Numbers, weight: float, known: Numbers | None
+    ) -> Solution:
+        solver = self._choice or make("solver", DEFAULTS["nonlinear solver"])
+        if not isinstance(solver, NonlinearSolver):
+            solver = make("solver", DEFAULTS["nonlinear solver"], linear=solver)
+        system = NonlinearSystem(
+            lambda x: self.total.residual(x, _rate(x, weight, known)),
+            self._jacobian or (lambda x: self.total.jacobian(x, _rate(x, weight, known), weight)),
+            split,
+            self._names,
+        )
+        solution = system.solve(solver, guess)
+        self.constants = system.constants
+        self.solvers = {"solver": [name_of(solver)], "linear_solver": [solution.method]}
+        return solution
+
+
+def _rate(x: Numbers, weight: float, known: Numbers | None) -> Numbers | None:
+    return None if known is None else np.asarray(weight * (x - known))

@@ -1,0 +1,98 @@
+"""Periodic conditions: u(x + shift) = u(x) between two groups of boundary facets.
+
+Each unknown on the second group is its own degree of freedom, applied to the field on the first.
+Where the two are meshed alike that is one other unknown; elsewhere it interpolates.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Indices
+from ..data import geometry, topology
+from ..data.mesh import Group, GroupNames, Mesh
+from ..data.pieces import Placement
+from ..errors import InputError, format_point
+from ..fields.evaluation import in_cells
+from ..fields.locate import locate
+from ..interfaces.element_space import ElementSpace
+from .interpolate import mesh_space, sites
+from .regions import named_group
+
+_MISFIT = 1e-5  # Of a cell. Mesh files often hold fewer digits than the coordinates had.
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    """The unknowns `dofs` of `space` are to equal `weights @ coefficients`."""
+
+    space: ElementSpace
+    dofs: Indices
+    weights: csr_array
+
+
+def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
+    """Make a field the same on two groups of facets, of which one is a shifted copy of the other.
+
+    They need not be meshed alike. If they are not, `second` interpolates the values on `first`, so
+    it should be the finer one.
+    """
+    space = mesh_space(space, "a periodic condition")
+    mesh = space.mesh
+    source, target = (named_group(mesh, names) for names in (first, second))
+    if not source.dim == target.dim == mesh.dim - 1:
+        raise InputError("a periodic condition joins groups of facets")
+    cells, local = space.nodes_on(target)
+    if not len(cells):
+        raise InputError(
+            "a discontinuous space has no unknowns on facets, so it cannot be periodic"
+        )
+    (start, size), (end, other_size) = _centre(mesh, source), _centre(mesh, target)
+    where, shift = sites(space, cells, local), end - start
+    placed, misfits = _placed(mesh, source, where.points() - shift)
+    if abs(size - other_size) > _MISFIT * size or misfits.max() > _MISFIT:
+        raise InputError(
+            f"{second!r} is no shifted copy of {first!r}: their measures are {other_size:.6g} and "
+            f"{size:.6g}, and the point {format_point(where.points()[misfits.argmax()])} less "
+            f"{format_point(shift)} misses {first!r} by {misfits.max():.2g} of a cell"
+        )
+    if np.linalg.norm(shift) <= 1e-9 * np.ptp(mesh.points, axis=0).max():
+        raise InputError(f"{first!r} and {second!r} lie on each other")
+    weights = in_cells(space, placed)
+    weights = weights if where.weights is None else csr_array(where.weights @ weights)
+    # Where the meshes match but for their digits, the tie is made exact.
+    nearest = np.rint(weights.data)
+    misses = np.maximum.reduceat(np.abs(weights.data - nearest), weights.indptr[:-1])
+    matches = np.repeat(misses < 10 * _MISFIT, np.diff(weights.indptr))
+    weights.data = np.where(matches | (np.abs(weights.data) < 1e-12), nearest, weights.data)
+    weights.eliminate_zeros()
+    dofs = space.cell_nodes[cells, local][:, None] * space.copies + np.arange(space.copies)
+    return Tie(space, dofs.ravel(), weights)
+
+
+def _centre(mesh: Mesh, group: Group) -> tuple[Floats, float]:
+    vertices = geometry.vertices_of(mesh.points, group.members)
+    measures, origin = geometry.measures(vertices), vertices[0, :, :1]
+    size = float(measures.sum())
+    return origin[:, 0] + (vertices - origin).mean(axis=0) @ measures / size, size
+
+
+def _placed(mesh: Mesh, group: Group, points: Floats) -> tuple[Placement, Floats]:
+    """The points moved onto the group, and how far each was moved, as a share of its cell."""
+    parents, _, member = topology.faces_among(mesh.cells, group.members)
+    parents = parents[np.unique(member, return_index=True)[1]]
+    if group.dim:
+        facets = locate(Mesh(mesh.points, group.members), points, extrapolate=True).cells
+    else:
+        gaps = points[:, None] - mesh.points[group.members[:, 0]]
+        facets = np.linalg.norm(gaps, axis=2).argmin(axis=1)
+    corners = geometry.vertices_of(mesh.points, group.members[facets])
+    cells = parents[facets]
+    vertices = geometry.vertices_of(mesh.points, mesh.cells[cells])
+    shares = geometry.barycentric(corners, points.T)[0]
+    in_cell = group.members[facets].T[:, None] == mesh.cells[cells].T[1:]
+    reference = np.einsum("fm,fdm->dm", shares, in_cell)
+    misfits = geometry.distances(corners, points.T) / geometry.diameters(vertices)
+    return Placement(mesh, cells, reference[None]), misfits

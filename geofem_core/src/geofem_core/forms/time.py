@@ -1,0 +1,89 @@
+"""Time in a form: the value `at.t`, and the derivative dt."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..errors import FormError
+from . import scope
+from .dual import TIME, VALUE, ZERO, Dual, sidewise
+from .expression import Expression, broadcast, lift
+
+
+class RateError(FormError):
+    """dt was applied to something whose change in time is not known."""
+
+
+class Clock(Mapping[str, Any]):
+    """The keyword t. It counts its readings, which tells what depends on it.
+
+    While it is `traced`, a probe gets t as an array that marks all that is computed from it.
+    """
+
+    def __init__(self, time: float | None) -> None:
+        self.time, self.readings, self.traced = time, 0, False
+
+    def __getitem__(self, name: str) -> "Clock":
+        if name != "t" or self.time is None:
+            raise KeyError(name)
+        return self
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(["t"] * len(self))
+
+    def __len__(self) -> int:
+        return int(self.time is not None)
+
+
+def dt(u: Any) -> Expression:
+    """The derivative in time of a field, of its gradient, or of a formula of fields."""
+    u = lift(u)
+    if scope.current().times_read and not all(map(_is_field, u.entries.flat)):
+        raise RateError(
+            "at.t is a plain number, so in a form that uses it dt can take only a field or its "
+            "gradient; apply the product rule yourself"
+        )
+    return rate_of(u)
+
+
+def rate_of(u: Any) -> Expression:
+    """dt, where the time can have entered through `time_variable` only."""
+    u = lift(u)
+    scope.current().rates_read.append(u.shape)
+    if not all(entry.partial for entry in u.entries.flat):
+        raise RateError(
+            "this dt is not known: it takes fields and formulas of them, but not of plain arrays "
+            "such as at.x; take those out of the dt"
+        )
+    return Expression.of((entry.partial(TIME) for entry in u.entries.flat), u.shape)
+
+
+def time_variable(t: Any) -> Expression:
+    """t as an expression that knows its derivatives."""
+    return Expression(Dual({VALUE: t}, lambda axis: ZERO + 1.0 if axis == TIME else ZERO))
+
+
+def with_rate(field: Expression, rate: Expression) -> Expression:
+    """The field, whose dt is to be `rate`."""
+    return broadcast(_evolving, field, rate)
+
+
+class _Derivatives:
+    def __init__(self, value: Dual, rate: Dual) -> None:
+        self.value, self.rate = value, rate
+
+    def __call__(self, axis: int) -> Dual:
+        if axis == TIME:
+            return self.rate
+        if self.value.partial is None or self.rate.partial is None:
+            raise FormError("this gradient is not known: a field has first derivatives only")
+        return _evolving(self.value.partial(axis), self.rate.partial(axis))
+
+
+def _evolving(value: Dual, rate: Dual) -> Dual:
+    result = sidewise(lambda u, r: Dual(u.terms, _Derivatives(u, r)), value, rate)
+    result.partial = _Derivatives(value, rate)
+    return result
+
+
+def _is_field(scalar: Dual) -> bool:
+    return isinstance(scalar.partial, _Derivatives)

@@ -1,0 +1,151 @@
+"""A mesh and its Functions, saved exactly, in a NumPy .npz archive without pickle.
+
+The array "contents" is JSON text that names the format's version, the groups and the fields. A
+field holds its space's name and options, and the space is built anew on loading. So that a change
+in that space's basis cannot go unnoticed, a few values of the basis are saved and compared.
+"""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geofem_core import (
+    Function,
+    GeofemError,
+    InputError,
+    Mesh,
+    MeshProvider,
+    MeshSpace,
+    Writer,
+    hookimpl,
+    make_space,
+)
+from geofem_core.extend import Components, Floats, as_numbers, located
+
+_FORMAT, _VERSION = "geofem result", 1
+
+
+class Save(Writer):
+    """The mesh, its groups and the fields, exactly, for `load` and for later problems."""
+
+    complex_values = True
+
+    def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
+        arrays: dict[str, Any] = {"points": mesh.points, "cells": mesh.cells}
+        arrays |= {f"group{i}": group.members for i, group in enumerate(mesh.groups.values())}
+        described = []
+        for i, (name, function) in enumerate(fields.items()):
+            space = function.space
+            if not isinstance(space, MeshSpace) or space.mesh is not mesh or not space.recipe:
+                raise InputError(
+                    f"{name} can be saved only on its own mesh, and from a space that make_space "
+                    "built by name"
+                )
+            described.append({"name": name, "space": space.recipe[0], "options": space.recipe[1]})
+            arrays |= {f"field{i}": function.coefficients, f"basis{i}": _basis_values(space)}
+        contents = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "groups": [*mesh.groups],
+            "fields": described,
+        }
+        with path.open("wb") as file:
+            np.savez(file, contents=json.dumps(contents, default=_plain), **arrays)
+
+
+class Saved(MeshProvider):
+    """The mesh of a result that was saved as .npz."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = Path(path)
+
+    def mesh(self) -> Mesh:
+        with located(self.path):
+            groups = {
+                name: self._array(f"group{i}") for i, name in enumerate(self._contents["groups"])
+            }
+            return Mesh(self._array("points"), self._array("cells"), groups=groups)
+
+    def fields(self, mesh: Mesh) -> dict[str, Function]:
+        found = {}
+        for i, field in enumerate(self._contents["fields"]):
+            with located(f"{self.path}: {field['name']}"):
+                space = make_space(field["space"], mesh, **field["options"])
+                saved, present = self._array(f"basis{i}"), _basis_values(space)
+                if (
+                    saved.shape != present.shape
+                    or np.abs(saved - present).max() > 1e-8 * np.abs(saved).max()
+                ):
+                    raise InputError(
+                        f'the space "{field["space"]}" has another basis now than when this was '
+                        "saved; install the version of its plugin that saved it"
+                    )
+                values = as_numbers(self._array(f"field{i}"), "the coefficients")
+                found[field["name"]] = Function(space, values)
+        return found
+
+    @cached_property
+    def _contents(self) -> dict[str, Any]:
+        try:
+            contents = dict(json.loads(str(self._array("contents"))))
+            if contents["format"] != _FORMAT:
+                raise ValueError
+            if contents["version"] > _VERSION:
+                raise InputError(
+                    f"this has version {contents['version']} of the format, and this geofem reads "
+                    f"up to {_VERSION}; upgrade it"
+                )
+            fields = [
+                {"name": str(f["name"]), "space": str(f["space"]), "options": dict(f["options"])}
+                for f in contents["fields"]
+            ]
+            return {"groups": list(contents["groups"]), "fields": fields}
+        except GeofemError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError("this is not a result that geofem saved") from None
+
+    def _array(self, name: str) -> Any:
+        try:
+            with zipfile.ZipFile(self.path) as archive, archive.open(f"{name}.npy") as file:
+                return np.lib.format.read_array(file, allow_pickle=False)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        except (
+            KeyError,
+            ValueError,
+            EOFError,
+            MemoryError,
+            RuntimeError,
+            zlib.error,
+            zipfile.BadZipFile,
+        ) as error:
+            raise InputError(
+                f"this is damaged, or not a result that geofem saved: {error}"
+            ) from None
+
+
+def _basis_values(space: Any) -> Floats:
+    """The value, at one point in each of some cells, of the function with coefficients cos(i)."""
+    mesh = space.mesh
+    cells = np.linspace(0, len(mesh.cells) - 1, 16).astype(int)
+    shares = np.sqrt(np.arange(2, mesh.dim + 3))
+    point = (shares / shares.sum())[1:, None, None]
+    return Function(space, np.cos(np.arange(space.size))).in_cells(cells, point).ravel()
+
+
+def _plain(option: Any) -> Any:
+    if isinstance(option, np.generic | np.ndarray | range):
+        return np.asarray(option).tolist()
+    raise InputError(f"a space's option of type {type(option).__name__} cannot be saved")
+
+
+@hookimpl
+def geofem_components() -> Components:
+    return {"mesh": {"npz": Saved}, "writer": {"npz": Save}}

@@ -1,0 +1,44 @@
+"""Circles and spheres: the boundary of a cross-polytope, refined and pushed outward."""
+
+import itertools
+import math
+
+import numpy as np
+
+from geofem_core import InputError, Mesh, MeshProvider, hookimpl, refine
+from geofem_core.extend import Components, require_memory
+
+
+class Sphere(MeshProvider):
+    """The surface of a ball around the origin.
+
+    Args:
+        dim: That of the surface: 1 for a circle.
+        radius: The distance of every vertex from the origin.
+        refinements: How often the edges of the first 2^(dim + 1) cells are halved.
+    """
+
+    def __init__(self, dim: int = 2, radius: float = 1.0, refinements: int = 3) -> None:
+        if dim < 1 or refinements < 0 or not 0 < radius < math.inf:
+            raise InputError("dim and radius must be positive, and refinements at least 0")
+        self.dim, self.radius, self.refinements = dim, radius, refinements
+
+    def mesh(self) -> Mesh:
+        axes = self.dim + 1
+        require_memory(
+            60 * axes * 2.0 ** min(axes + self.dim * self.refinements, 900), "the sphere"
+        )
+        points = self.radius * np.concatenate([np.eye(axes), -np.eye(axes)])
+        mesh = Mesh(points, list(itertools.product(*((i, i + axes) for i in range(axes)))))
+        for _ in range(self.refinements):
+            mesh = self.fitted(refine(mesh))
+        return mesh
+
+    def fitted(self, mesh: Mesh) -> Mesh:
+        scales = self.radius / np.linalg.norm(mesh.points, axis=1, keepdims=True)
+        return Mesh(scales * mesh.points, mesh.cells, groups=mesh.groups)
+
+
+@hookimpl
+def geofem_components() -> Components:
+    return {"mesh": {"sphere": Sphere}}
