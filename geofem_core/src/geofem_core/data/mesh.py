@@ -78,8 +78,7 @@ class Mesh:
         self.cells.sort(axis=1)
         self.cell_measures: Floats = self._checked_measures()
         self._refuse_repeated_cells()
-        for array in (self.points, self.cells, self.cell_measures):
-            array.flags.writeable = False
+        self._freeze()
 
         self._faces: dict[int, tuple[Indices, Indices]] = {}
         self.groups: dict[str, Group] = {}
@@ -141,6 +140,15 @@ class Mesh:
         return (
             f"<Mesh {self.dim}D{space}, {len(self.points)} points, {len(self.cells)} cells{groups}>"
         )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Arrays come back writable from a pickle or a deep copy."""
+        vars(self).update(state)
+        self._freeze()
+
+    def _freeze(self) -> None:
+        for array in (self.points, self.cells, self.cell_measures):
+            array.flags.writeable = False
 
     def _group(self, name: str) -> Group:
         if name not in self.groups:

@@ -44,3 +44,6 @@ class ElementSpace(ABC):
     @abstractmethod
     def basis(self, index: int) -> BasisFunction:
         """One basis function."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} degree {self.degree}, {self.size} unknowns>"

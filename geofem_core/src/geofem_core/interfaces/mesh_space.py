@@ -41,6 +41,9 @@ class MeshSpace(ElementSpace):
     continuous: bool = False
     """Whether values agree from both sides of every facet."""
 
+    continuous_part: str | None = None
+    """If not `continuous`, what does agree: the "normal" or "tangential" part, or the "mean"."""
+
     def __init__(
         self,
         mesh: Mesh,
@@ -125,6 +128,10 @@ class MeshSpace(ElementSpace):
         shape = f", shape {self.shape}" if self.shape else ""
         kind = f"{type(self).__name__} degree {self.degree}{shape}"
         return f"<{kind}, {self.size} unknowns on {self.mesh}>"
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.cell_nodes.flags.writeable = False  # A pickle does not keep this.
 
     @cached_property
     def _places(self) -> tuple[Indices, Indices]:
