@@ -42,7 +42,7 @@ def options_of(factory: Callable[..., Any], skip: int = 0) -> dict[str, Option]:
     """The named arguments after the first `skip`. The key "**" means that any name is taken."""
     try:
         signature = inspect.signature(factory, eval_str=True)
-    except NameError:  # An annotation names something that is imported for type checkers only.
+    except Exception:  # An annotation names something that exists for type checkers only.
         signature = inspect.signature(factory)
     options = {}
     for parameter in list(signature.parameters.values())[skip:]:

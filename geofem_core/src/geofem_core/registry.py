@@ -2,6 +2,8 @@
 
 An entry point names a light module with one pluggy hook:
 
+    GEOFEM_INTERFACE = 1  # The version of the interfaces it was written for; 1 if left out.
+
     @hookimpl
     def geofem_components():
         return {"quadrature": {"mine": MyRule}}
@@ -11,9 +13,11 @@ here, one at a time.
 """
 
 import functools
+import re
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
@@ -27,6 +31,12 @@ from .interfaces.solver import NonlinearSolver, Solver
 from .interfaces.sparsity_detector import SparsityDetector
 from .interfaces.writer import Writer
 from .options import Option, check_options, options_of
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+INTERFACE = 1
+"""Raised whenever an interface changes so that existing plugins would break."""
 
 hookimpl = pluggy.HookimplMarker("geofem")
 Components = Mapping[str, Mapping[str, Callable[..., Any]]]
@@ -61,34 +71,101 @@ class Component:
     def options(self) -> dict[str, Option]:
         return options_of(self.factory, skip=self.kind == "space")
 
+    def build(self, /, *arguments: Any, **options: Any) -> Any:
+        owner, interfaces = f'{self.kind} "{self.name}"', KINDS[self.kind]
+        check_options(self.options, options, f"The {owner}")
+        try:
+            built = self.factory(*arguments, **options)
+        except ImportError as error:
+            raise registry().explain(error) from error
+        if not isinstance(built, interfaces):
+            raise InputError(
+                f"the {owner} of {self.distribution} is not a {interfaces[0].__name__}"
+            )
+        return built
+
 
 @dataclass
 class Registry:
     components: list[Component] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     """Why a distribution did not load."""
+    _lost: dict[tuple[str, str], str] = field(default_factory=dict)
+    """The failed distribution behind a kind and name. An entry point's own name has kind ""."""
+    _packages: dict[str, str] = field(default_factory=dict)
+    """The distribution of each plugin's import package."""
 
     def find(self, kind: str, name: str) -> Component:
         """The component called `name`, or `distribution:name`."""
-        distribution, _, bare = name.rpartition(":")
+        prefix, _, bare = name.rpartition(":")
         of_kind = [component for component in self.components if component.kind == kind]
-        found = [c for c in of_kind if c.name == bare and distribution in ("", c.distribution)]
+        found = [
+            c
+            for c in of_kind
+            if c.name == bare and canonical(prefix) in ("", canonical(c.distribution))
+        ]
         if len(found) == 1:
             return found[0]
         if found:
             choices = " or ".join(f'"{c.distribution}:{c.name}"' for c in found)
             raise InputError(f'several plugins provide the {kind} "{name}": write {choices}')
-        provider = distribution or standard_distribution(kind, bare)
-        if provider in self.failures:
+        if failed := self.failed_provider(kind, name):
             raise InputError(
-                f'the {kind} "{bare}" needs {provider}, which failed to load: '
-                f"{self.failures[provider]}"
+                f'the {kind} "{bare}" needs {failed}, which failed to load: {self.failures[failed]}'
             )
-        if provider and not distribution:
-            raise InputError(f'the {kind} "{name}" is not installed: it comes with {provider}')
+        standard = standard_distribution(kind, bare)
+        if standard and canonical(prefix) in ("", standard):
+            raise InputError(f'the {kind} "{bare}" is not installed: it comes with {standard}')
         error = unknown(kind, name, {component.name for component in of_kind}, "Installed")
         broken = "".join(f" {who} failed to load: {why}." for who, why in self.failures.items())
         raise InputError(f"{error}{broken}")
+
+    def failed_provider(self, kind: str, name: str) -> str | None:
+        """The failed distribution that would provide a component, as far as that is known."""
+        prefix, _, bare = name.rpartition(":")
+        suspects = [
+            self._lost.get((kind, bare)),
+            standard_distribution(kind, bare),
+            self._lost.get(("", bare)),
+        ]
+        failed = {canonical(who): who for who in self.failures}
+        names = (canonical(who) for who in ([prefix] if prefix else suspects) if who)
+        return next((failed[who] for who in names if who in failed), None)
+
+    def explain(self, error: ImportError) -> InputError:
+        """Say which plugin's late import this was: the innermost one that was running."""
+        who = "a component"
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            who = self._packages.get(frame.f_globals.get("__name__", "").partition(".")[0], who)
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            return InputError(f'{who} needs the module "{error.name}", which is not installed')
+        return InputError(f"{who} needs a library that failed to import: {error}")
+
+    def load(self, entry: "EntryPoint") -> None:
+        """Add an entry point's components, or else the reason why they cannot be used."""
+        # Each access to a distribution's metadata parses the file anew.
+        metadata = entry.dist.metadata if entry.dist else None
+        who = (metadata.get_all("Name", []) if metadata else []) or [entry.name]
+        distribution, offered, reasons = who[0], [], []
+        if absent := _absent(metadata.get_all("Requires-Dist", []) if metadata else []):
+            reasons.append(f"it lacks a dependency; install {', '.join(absent)}")
+        try:
+            self._packages[entry.module.partition(".")[0]] = distribution
+            plugin = entry.load()
+            if (version := getattr(plugin, "GEOFEM_INTERFACE", 1)) != INTERFACE:
+                reasons.append(
+                    f"it was written for interface version {version!r}, and this geofem-core has "
+                    f"version {INTERFACE}; install releases of the two that agree"
+                )
+            offered = _components_of(plugin, distribution)
+        except (Exception, SystemExit) as error:
+            reasons.append(f"{type(error).__name__}: {error}")
+        if not reasons:
+            self.components += [c for c in offered if c not in self.components]
+            return
+        self.failures[distribution] = "; ".join(reasons)
+        for key in [("", entry.name), *((c.kind, c.name) for c in offered)]:
+            self._lost[key] = distribution
 
 
 @functools.cache
@@ -98,12 +175,27 @@ def registry() -> Registry:
 
     found = Registry()
     for entry in entry_points(group="geofem"):
-        distribution = entry.dist.name if entry.dist else entry.name
-        try:
-            found.components += _components_of(entry.load(), distribution)
-        except (Exception, SystemExit) as error:
-            found.failures[distribution] = f"{type(error).__name__}: {error}"
+        found.load(entry)
     return found
+
+
+def canonical(distribution: str) -> str:
+    """The spelling under which pip takes two names of distributions to be one."""
+    return re.sub(r"[-_.]+", "-", distribution).lower()
+
+
+def _absent(requirements: list[str]) -> list[str]:
+    """Those that are not installed. Versions and conditional requirements are left to pip."""
+    from importlib.metadata import distributions
+    from importlib.util import find_spec
+
+    names = (re.split(r"[^\w.-]", text.strip())[0] for text in requirements if ";" not in text)
+    return [
+        name
+        for name in filter(None, names)
+        # A fork, or a system's package, may supply the module under another name.
+        if not (any(distributions(name=name)) or find_spec(canonical(name).replace("-", "_")))
+    ]
 
 
 def _components_of(plugin: object, distribution: str) -> list[Component]:
@@ -115,24 +207,30 @@ def _components_of(plugin: object, distribution: str) -> list[Component]:
     if not answers:
         raise InputError("its entry point has no geofem_components hook marked with @hookimpl")
     return [
-        Component(_checked_kind(kind), name, distribution, factory)
+        _checked(kind, name, distribution, factory)
         for answer in answers
         for kind, factories in answer.items()
         for name, factory in factories.items()
     ]
 
 
-def _checked_kind(kind: str) -> str:
+def _checked(kind: str, name: str, distribution: str, factory: Callable[..., Any]) -> Component:
     if kind not in KINDS:
         raise unknown("kind of component", kind, KINDS)
-    return kind
+    if not isinstance(name, str) or not name or ":" in name:
+        raise InputError(f"the name of a {kind} must be text without a colon, not {name!r}")
+    if not callable(factory):
+        raise InputError(
+            f'the {kind} "{name}" must be a class, or a function that builds one, not {factory!r}'
+        )
+    return Component(kind, name, distribution, factory)
 
 
 def register(kind: str, name: str, factory: Callable[..., Any]) -> None:
     """Name a component for this process, with no package. Registering again replaces it."""
-    components, key = registry().components, (_checked_kind(kind), name, _RUN_TIME)
-    components[:] = [c for c in components if (c.kind, c.name, c.distribution) != key]
-    components.append(Component(*key, factory))
+    new, components = _checked(kind, name, _RUN_TIME, factory), registry().components
+    key = (kind, name, _RUN_TIME)
+    components[:] = [*(c for c in components if (c.kind, c.name, c.distribution) != key), new]
 
 
 def installed(kind: str, name: str) -> bool:
@@ -146,20 +244,16 @@ def make(kind: str, choice: Any, /, *arguments: Any, **options: Any) -> Any:
         if options:
             raise InputError(f"options go with a name; this {kind} is already built")
         return choice
+    return component_for(kind, choice).build(*arguments, **options)
+
+
+def component_for(kind: str, choice: Any) -> Component:
+    """The component that a name or a class stands for."""
     if isinstance(choice, str):
-        component = registry().find(kind, choice)
-    elif isinstance(choice, type) and issubclass(choice, KINDS[kind]):
-        component = Component(kind, choice.__name__, _RUN_TIME, choice)
-    else:
-        raise InputError(f"a {kind} must be a name or a {KINDS[kind][0].__name__}, not {choice!r}")
-    check_options(component.options, options, f'The {kind} "{component.name}"')
-    built = component.factory(*arguments, **options)
-    if not isinstance(built, KINDS[kind]):
-        raise InputError(
-            f'the {kind} "{component.name}" of {component.distribution} is not a '
-            f"{KINDS[kind][0].__name__}"
-        )
-    return built
+        return registry().find(kind, choice)
+    if isinstance(choice, type) and issubclass(choice, KINDS[kind]):
+        return Component(kind, choice.__name__, _RUN_TIME, choice)
+    raise InputError(f"a {kind} must be a name or a {KINDS[kind][0].__name__}, not {choice!r}")
 
 
 def name_of(built: object) -> str:
