@@ -56,6 +56,8 @@ class Laplace(_Bilinear):
 class Convection(_Bilinear):
     """The integral of (velocity . grad u) v."""
 
+    sample_options = ({"velocity": [1.0, -2.0]},)
+
     def __init__(self, velocity: Coefficient) -> None:
         self.data = {"velocity": velocity}
 
@@ -78,6 +80,11 @@ class Divergence(_Bilinear):
 
 class Elasticity(_Bilinear):
     """Isotropic linear elasticity. In 2D it is plane strain, unless plane_stress is set."""
+
+    sample_options = (
+        {"young": 2.0, "poisson": 0.3},
+        {"young": 2.0, "poisson": 0.3, "plane_stress": True},
+    )
 
     def __init__(
         self, young: Coefficient, poisson: Coefficient, plane_stress: bool = False

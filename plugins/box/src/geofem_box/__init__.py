@@ -23,6 +23,13 @@ class Box(MeshProvider):
         cells: The number of cubes along every axis, or along each.
     """
 
+    sample_options = (
+        {"lower": -1, "upper": 2, "cells": 3},
+        {"cells": [3, 2]},
+        {"lower": [0, 1, 2], "upper": [1, 3, 5], "cells": 2},
+        {"cells": [2, 1, 1, 1]},
+    )
+
     def __init__(
         self,
         lower: float | Sequence[float] | None = None,

@@ -28,6 +28,12 @@ class Lagrange(MeshSpace):
         continuous: Whether cells share the nodes on their common faces.
     """
 
+    sample_options = (
+        *({"degree": degree} for degree in range(5)),
+        {"degree": 2, "shape": [2]},
+        {"degree": 2, "continuous": False},
+    )
+
     def __init__(
         self, mesh: Mesh, degree: int = 1, shape: int | Sequence[int] = (), continuous: bool = True
     ) -> None:

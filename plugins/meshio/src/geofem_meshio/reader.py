@@ -35,6 +35,8 @@ class MeshFile(MeshProvider):
         flatten: Drop a coordinate that is constant.
     """
 
+    sample_options = ({"path": Path(__file__).with_name("sample.vtk")},)
+
     def __init__(
         self,
         path: Path | dict[str, Any],

@@ -28,6 +28,15 @@ class PolygonMesh(MeshProvider):
             here stands for the part of the boundary that lies in it.
     """
 
+    sample_options = (
+        {"wkt": "POLYGON ((0 0, 4 0, 4 3, 0 3, 0 0), (1 1, 2 1, 1 2, 1 1))", "size": 1},
+        {
+            "wkt": "POLYGON ((0 0, 2 0, 0 2, 0 0))",
+            "size": 1,
+            "edges": {"wall": "LINESTRING (0 0, 1 1)"},
+        },
+    )
+
     def __init__(
         self,
         geometry: Any = None,

@@ -14,6 +14,7 @@ _OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
 class _Krylov(Solver):
     name: str
     needs_symmetry = True
+    sample_options = ({"preconditioner": "jacobi"}, {"preconditioner": "none", "rtol": 1e-11})
 
     def __init__(
         self,

@@ -1,0 +1,43 @@
+"""A mesh is conforming: two cells meet only in the hull of the vertices that they share."""
+
+from functools import partial
+
+import numpy as np
+
+from .. import Function, Mesh, MeshProvider, MeshSpace
+from ..errors import format_point
+from .case import Cases, Subject, require
+from .hulls import meet, near_pairs
+
+
+def cases(subject: Subject) -> Cases:
+    yield "a conforming mesh, and its data", partial(_provides, subject.build())
+
+
+def _provides(provider: MeshProvider) -> None:
+    mesh = provider.mesh()
+    require(isinstance(mesh, Mesh), f"mesh() must return a Mesh, not a {type(mesh).__name__}")
+    _conforms(mesh)
+    for name, field in provider.fields(mesh).items():
+        require(
+            isinstance(field, Function)
+            and isinstance(field.space, MeshSpace)
+            and field.space.mesh is mesh,
+            f'fields(mesh)["{name}"] must be a Function on the mesh that was passed in',
+        )
+
+
+def _conforms(mesh: Mesh) -> None:
+    simplices = mesh.points[mesh.cells]
+    first, second = near_pairs(simplices, simplices)
+    first, second = first[first < second], second[first < second]
+    unshared = (mesh.cells[first, :, None] != mesh.cells[second, None]).all(axis=2)
+    for pair in np.flatnonzero(meet(simplices[first], simplices[second], unshared))[:1]:
+        cells = " and ".join(
+            f"{cell} with vertices {', '.join(map(format_point, simplices[cell]))}"
+            for cell in (first[pair], second[pair])
+        )
+        raise AssertionError(
+            f"the cells {cells} meet in more than a common face. Look for a hanging node, an "
+            "overlap, or one point that has two numbers"
+        )

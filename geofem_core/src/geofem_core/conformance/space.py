@@ -1,0 +1,172 @@
+"""A space has a basis, the degree and the continuity that it declares, and true derivatives.
+
+The meshes are numbered at random, so that neighbours meet in every orientation.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from math import comb, factorial
+from typing import Any
+
+import numpy as np
+
+from .. import ElementSpace, Function, MeshSpace
+from ..arrays import Floats
+from ..data import geometry
+from ..data.simplex import faces, lattice, reference_vertices
+from .case import Cases, Subject, Undecided, require, require_close
+from .quadrature import monomial_integrals
+from .specimens import cube
+
+_PARTS = {
+    "value": lambda values, normal, mean: values,
+    "normal": lambda values, normal, mean: values @ normal,
+    "tangential": lambda values, normal, mean: values - (values @ normal)[..., None] * normal,
+    "mean": lambda values, normal, mean: np.tensordot(mean, values, 1),
+}
+
+
+def cases(subject: Subject) -> Cases:
+    def run(check: Callable[[Any], None], dim: int) -> None:
+        check(subject.build(cube(dim, 5 - dim)))
+
+    for dim in (1, 2, 3):
+        for check in (_unisolvence, _degree, _derivatives, _continuity):
+            yield f"{check.__name__[1:]} in {dim}D", partial(run, check, dim)
+
+
+def _unisolvence(space: ElementSpace) -> None:
+    if not isinstance(space, MeshSpace):
+        return _independence(space)
+    dim, count = space.mesh.dim, len(space.attachments)
+    require(
+        len(np.unique(space.cell_nodes)) == space.node_count
+        and all(face in faces(dim, len(face) - 1) for face in space.attachments),
+        "attachments must be ascending local vertices, with equally many on all faces of a size",
+    )
+    points, weights = space.functionals()
+    table = space.tabulate(points)
+    require(
+        table.shape[1:] == (1 + dim, count, points.shape[1]),
+        f"tabulate must give shape (r, {1 + dim}, {count}, {points.shape[1]}), not {table.shape}",
+    )
+    values = table[:, 0]
+    require_close(
+        values[0].T if weights is None else np.einsum("irp,rjp->ij", weights, values),
+        np.eye(count),
+        "functional i must give 1 on reference function i and 0 on the others, or interpolation "
+        "and boundary values go wrong",
+        1e-8,
+    )
+
+
+def _independence(space: ElementSpace) -> None:
+    """The basis functions' values at enough points of every support form a matrix of full rank."""
+    functions = [space.basis(index) for index in range(space.size)]
+    simplices = np.unique(np.concatenate([f.support for f in functions]), axis=0)
+    corners = simplices.shape[1]
+    shares = np.random.default_rng(0).dirichlet(
+        np.ones(corners), 2 * comb(space.degree + corners - 1, corners - 1)
+    )
+    points = (shares @ simplices).reshape(-1, simplices.shape[2])
+    values = np.zeros((space.size, len(points), *space.shape))
+    for row, function in zip(values, functions, strict=True):
+        inside = np.zeros(len(points), bool)
+        for simplex in np.asarray(function.support, float):
+            repeated = np.repeat(simplex[..., None], len(points), axis=2)
+            coordinates, distance = geometry.barycentric(repeated, points.T)
+            inside |= (coordinates.min(axis=0) >= 0) & (distance < 1e-12)
+        row[inside] = function.evaluate(points[inside], [])
+    rank = np.linalg.matrix_rank(values.reshape(space.size, -1))
+    require(
+        rank == space.size,
+        f"the {space.size} basis functions are linearly dependent: they span {rank} dimensions",
+    )
+
+
+def _segments(space: ElementSpace) -> Iterator[tuple[int, Any, Floats, Floats]]:
+    """Basis functions, each with a point and a direction that stay inside a simplex of its support.
+
+    The functions of one cell cover the whole reference element.
+    """
+    if isinstance(space, MeshSpace):
+        indices = (space.cell_nodes[0, :, None] * space.copies + np.arange(space.copies)).ravel()
+    else:
+        indices = np.arange(space.size)
+    rng = np.random.default_rng(0)
+    for index in indices.tolist():
+        function = space.basis(index)
+        for simplex in np.asarray(function.support, float)[:6]:
+            ends = (0.1 / len(simplex) + 0.9 * rng.dirichlet(np.ones(len(simplex)), 2)) @ simplex
+            yield index, function, ends.mean(axis=0), (ends[1] - ends[0]) / 2
+
+
+def _degree(space: ElementSpace) -> None:
+    along = np.polynomial.chebyshev.chebpts1(space.degree + 4)
+    basis = np.polynomial.chebyshev.chebvander(along, space.degree)
+    for index, function, point, direction in _segments(space):
+        values = np.asarray(function.evaluate(point + along[:, None] * direction, []))
+        require(
+            values.shape == (len(along), *space.shape),
+            f"values at p points must have shape (p, *{space.shape}), not {values.shape}",
+        )
+        values = values.reshape(len(along), -1)
+        require_close(
+            values,
+            basis @ np.linalg.lstsq(basis, values)[0],
+            f"basis function {index} is not a polynomial of degree {space.degree} along a line. "
+            "`degree` sets the quadrature, so it must be the highest that occurs",
+            1e-9,
+            max(np.abs(values).max(), 1e-3),
+        )
+
+
+def _derivatives(space: ElementSpace) -> None:
+    step = 1e-5
+    for index, function, point, direction in _segments(space):
+        points = point + np.array([-step, step, -1, 1])[:, None] * direction
+        values = np.asarray(function.evaluate(points, []))
+        require_close(
+            function.evaluate(point[None], [direction])[0],
+            (values[1] - values[0]) / (2 * step),
+            f"the derivative of basis function {index} differs from the central difference of its "
+            "values",
+            1e-6,
+            max(np.abs(values).max(), 1e-3),
+        )
+
+
+def _continuity(space: ElementSpace) -> None:
+    """A random function agrees from both sides, at enough points to fix it on each facet."""
+    if not isinstance(space, MeshSpace) or not (space.continuous or space.continuous_part):
+        raise Undecided("it declares no continuity")
+    part = "value" if space.continuous else str(space.continuous_part)
+    require(part in _PARTS, f'continuous_part must be "normal", "tangential" or "mean", not {part}')
+    mesh, dim, degree = space.mesh, space.mesh.dim, max(space.degree, 1)
+    require(
+        part in ("value", "mean") or space.shape[-1:] == (dim,),
+        f"only vectors of {dim} components have a {part} part, and the shape is {space.shape}",
+    )
+    powers = lattice(dim - 1, degree)
+    shares = powers / degree
+    mean = np.linalg.solve(
+        (shares ** powers[:, None]).prod(axis=2),
+        factorial(dim - 1) * monomial_integrals(powers, dim - 1),
+    )
+    u = Function(space, np.random.default_rng(0).uniform(-1, 1, space.size))
+    facets, numbers = mesh.faces(dim - 1)
+    for number in np.flatnonzero(np.bincount(numbers.ravel()) == 2):
+        cells, local = np.nonzero(numbers == number)
+        corners = reference_vertices(dim)[np.array(faces(dim, dim - 1))[local]]
+        values = u.in_cells(cells, (shares @ corners).T).T.reshape(2, len(shares), *space.shape)
+        vertices = mesh.points[facets[number]]
+        normal = np.linalg.svd(vertices - vertices[0])[2][-1]
+        require_close(
+            _PARTS[part](values[0], normal, mean),
+            _PARTS[part](values[1], normal, mean),
+            f"the {part} {'part ' * (part in ('normal', 'tangential'))}jumps between cells "
+            f"{cells[0]} and {cells[1]}. Look at value_map, at the face that each function is "
+            "attached to, and at the order of the functions on one face",
+            1e-8,
+            np.abs(values).max(),
+        )

@@ -1,0 +1,37 @@
+"""The meshes and spaces that components are tried on. Only the spaces need a plugin."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from .. import Mesh, MeshSpace, make_space
+from ..defaults import DEFAULTS
+
+
+def cube(dim: int, count: int = 2, seed: int = 0) -> Mesh:
+    """The unit cube in count**dim * dim! uneven simplices, of which every third is in "part".
+
+    The seed changes only the order of points and cells, and with it how each cell is turned.
+    """
+    grid = np.array(list(itertools.product(range(count + 1), repeat=dim)))
+    noise = np.random.default_rng(0).uniform(-0.3, 0.3, grid.shape) / dim
+    points = (grid + noise * (grid % count != 0)) / count
+    strides = (count + 1) ** np.arange(dim)
+    walks = np.array([np.cumsum([0, *order]) for order in itertools.permutations(strides)])
+    corners = np.flatnonzero((grid < count).all(axis=1))
+    cells = (corners[:, None, None] + walks).reshape(-1, dim + 1)
+    rng = np.random.default_rng(seed)
+    point_order, cell_order = rng.permutation(len(points)), rng.permutation(len(cells))
+    in_part = cell_order % 3 == 0
+    return Mesh(
+        points[point_order],
+        np.argsort(point_order)[cells[cell_order]],
+        groups={"part": np.flatnonzero(in_part), "rest": np.flatnonzero(~in_part)},
+    )
+
+
+def lagrange(mesh: Mesh, degree: int = 1, **options: Any) -> MeshSpace:
+    space = make_space(DEFAULTS["space"], mesh, degree=degree, **options)
+    assert isinstance(space, MeshSpace)
+    return space
