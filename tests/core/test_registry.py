@@ -1,4 +1,5 @@
 import ast
+import json
 import subprocess
 import sys
 import textwrap
@@ -21,6 +22,7 @@ LAYERS = [
     "compose",
     "problem_file",
     "extend __init__",
+    "conformance",
     "cli __main__",
 ]
 
@@ -33,10 +35,11 @@ class Centroid(gf.QuadratureRule):
         return gf.Rule(np.full((1, dim), 1 / (dim + 1)), np.array([self.scale / 2]))
 
 
-def install(folder, name, source):
+def install(folder, name, source, *requirements):
     (folder / f"{name}.py").write_text(textwrap.dedent(source))
     (folder / f"{name}-1.dist-info").mkdir()
-    (folder / f"{name}-1.dist-info/METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+    lines = [f"Name: {name}", "Version: 1", *(f"Requires-Dist: {r}" for r in requirements)]
+    (folder / f"{name}-1.dist-info/METADATA").write_text("\n".join(lines))
     (folder / f"{name}-1.dist-info/entry_points.txt").write_text(f"[geofem]\n{name} = {name}\n")
 
 
@@ -87,7 +90,93 @@ def test_broken_and_clashing_plugins_do_not_stop_the_others(
         gf.make_solver("broken:any")
 
 
-def test_a_missing_standard_component_names_its_distribution(own_registry):
+@pytest.fixture
+def plugin(tmp_path, monkeypatch, own_registry):
+    """Installs the distribution Odd_One, with the quadrature "fancy" and some code after it."""
+
+    def make(code, *requirements):
+        install(tmp_path, "Odd_One", FANCY + code, *requirements)
+        monkeypatch.syspath_prepend(tmp_path)
+        gf.registry.registry.cache_clear()
+
+    yield make
+    sys.modules.pop("Odd_One", None)
+
+
+FANCY = """
+import geofem_core as gf, geofem_tensor
+class Fancy(geofem_tensor.Tensor): pass
+@gf.hookimpl
+def geofem_components(): return {"quadrature": {"fancy": Fancy}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("code", "requirements", "name", "reason"),
+    [
+        ("GEOFEM_INTERFACE = 2", [], "fancy", "version 2, and this geofem-core has version 1"),
+        ("", ["numpy", "absent.Library[x]>=2"], "fancy", "dependency; install absent.Library"),
+        ("raise SystemExit('no licence')", [], "Odd_One", "SystemExit: no licence"),
+        ("def (", [], "odd-one:fancy", "SyntaxError"),
+        ("del geofem_components", [], "Odd_One", "no geofem_components hook"),
+        ("Fancy = Fancy()", [], "Odd_One:fancy", "must be a class"),
+    ],
+)
+def test_an_unusable_plugin_gives_its_reason(plugin, geofem, code, requirements, name, reason):
+    plugin(code, *requirements)
+    assert reason in geofem("plugins", "--json").json["failures"]["Odd_One"]
+    assert reason in geofem("plugins", name).out
+    with pytest.raises(gf.InputError, match=f"needs Odd_One, which failed to load.*{reason}"):
+        gf.make_quadrature(name)
+    with pytest.raises(gf.InputError, match=reason):
+        gf.make_quadrature("fancy")
+    checked = geofem("check", "odd-one")
+    assert checked.status == 1 and reason in checked.out
+    assert not extend.installed("quadrature", "fancy") and gf.make_quadrature("tensor").positive
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["", "GEOFEM_INTERFACE = 1", "def new(self, a: 'gf.Absent' = 1): pass\nFancy.__init__ = new"],
+)
+def test_a_sound_plugin_loads_without_its_extras(plugin, geofem, code):
+    plugin(code, "SciPy (>=1)", "absent; extra == 'test'")
+    assert not geofem("plugins", "--json").json["failures"]
+    assert geofem("check", "odd.one", "--json").json["passed"]
+
+
+@pytest.mark.parametrize("method", ["__init__", "rule"])
+def test_a_late_import_that_fails_names_the_plugin(plugin, geofem, tmp_path, method):
+    plugin(f"def late(self, *_): import absent_library\nFancy.{method} = late")
+    geofem("new", "problem", tmp_path / "p.toml")
+    result = geofem("run", tmp_path / "p.toml", "--set", "quadrature.use=fancy")
+    message = 'Odd_One needs the module "absent_library", which is not installed'
+    assert result.status == 2 and message in result.err
+    checked = geofem("check", "Odd_One")
+    assert checked.status == 1 and message in checked.out
+
+
+def test_check_tells_a_failure_from_an_unknown_distribution(plugin, geofem):
+    plugin("Fancy.rule = lambda self, dim, degree: geofem_tensor.Tensor().rule(dim, 1)")
+    failed, absent = geofem("check", "Odd_One", "--json"), geofem("check", "geofem-tenser")
+    assert failed.status == 1 and json.loads(failed.out)["passed"] is False
+    assert absent.status == 2 and 'did you mean "geofem-tensor"' in absent.err
+
+
+def test_registering_again_replaces_and_a_problem_file_finds_it(own_registry, geofem, tmp_path):
+    gf.register("quadrature", "mine", Centroid)
+    gf.register("quadrature", "mine", lambda: Centroid(scale=2))
+    assert gf.integrate(lambda at: 1, box(2), quadrature="mine") == pytest.approx(2)
+    gf.register("solver", "mine", type("Mine", (type(gf.make_solver("cg")),), {"name": "mine"}))
+    geofem("new", "problem", tmp_path / "p.toml")
+    summary = gf.run(tmp_path / "p.toml", ["solver.use=mine", "output={}"]).summary
+    assert summary["components"]["solver"] == "mine"
+    for name, factory in (("a:b", Centroid), ("mine", Centroid())):
+        with pytest.raises(gf.InputError, match="must be"):
+            gf.register("quadrature", name, factory)
+
+
+def test_a_missing_standard_component_names_its_distribution(own_registry, geofem):
     standard = list(own_registry.components)
     own_registry.components.clear()
     for component in standard:
@@ -96,6 +185,7 @@ def test_a_missing_standard_component_names_its_distribution(own_registry):
         )
     with pytest.raises(gf.InputError, match="comes with geofem-pyamg"):
         gf.make_solver("amg")
+    assert "comes with geofem-pyamg" in geofem("plugins", "amg").err
 
 
 def test_listing_plugins_imports_nothing_heavy():

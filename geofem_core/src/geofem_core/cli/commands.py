@@ -15,11 +15,12 @@ from ..compose.interpolate import interpolate
 from ..compose.making import make_mesh, make_space
 from ..compose.project import project
 from ..compose.write import Staging, check_place, planned, write_all
-from ..defaults import DEFAULTS
+from ..defaults import DEFAULTS, standard_distribution
 from ..errors import InputError, located, unknown
 from ..options import describe
 from ..problem_file import convergence, running
-from ..registry import KINDS, Component, installed, make, registry
+from ..registry import KINDS, Component, canonical, installed, make, registry
+from .scaffold import write_plugin
 
 
 def run(file: Path, settings: Sequence[str]) -> dict[str, Any]:
@@ -89,8 +90,12 @@ def plugins(name: str | None) -> dict[str, Any]:
         for c in known.components
         if name in (None, c.name, c.kind, c.distribution, f"{c.distribution}:{c.name}")
     ]
-    failures = {who: why for who, why in known.failures.items() if name in (None, who)}
+    suspects = {known.failed_provider(kind, name or "") for kind in KINDS} | {name}
+    failures = {who: why for who, why in known.failures.items() if not name or who in suspects}
     if name is not None and not chosen and not failures and name not in KINDS:
+        for kind in KINDS:
+            if standard_distribution(kind, name):
+                known.find(kind, name)  # Its error says what to install.
         raise unknown(
             "component, kind or distribution",
             name,
@@ -98,6 +103,32 @@ def plugins(name: str | None) -> dict[str, Any]:
         )
     chosen.sort(key=lambda component: (list(KINDS).index(component.kind), component.name))
     return {"components": [_described(component) for component in chosen], "failures": failures}
+
+
+def check(distribution: str) -> dict[str, Any]:
+    """Run the conformance suite on a distribution's components."""
+    from ..conformance.verdict import examine
+
+    known = registry()
+    plugins = {canonical(who): who for who in known.failures}
+    plugins |= {canonical(c.distribution): c.distribution for c in known.components}
+    name = plugins.get(canonical(distribution)) or plugins.get(canonical(f"geofem-{distribution}"))
+    if name is None:
+        raise unknown("plugin distribution", distribution, plugins.values(), "Installed")
+    reports = [examine(c) for c in known.components if c.distribution == name]
+    failures = {who: why for who, why in known.failures.items() if who == name}
+    return {
+        "distribution": name,
+        "passed": not failures and all(report["passed"] for report in reports),
+        "components": reports,
+        "failures": failures,
+    }
+
+
+def new_plugin(folder: Path, kind: str) -> dict[str, Any]:
+    """Write a plugin package that installs, runs and passes its tests."""
+    with located(folder):
+        return write_plugin(folder, kind)
 
 
 def new_problem(file: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -115,13 +116,30 @@ def plugins(result: Result) -> str:
             if rows
             else "No component is installed."
         )
-    return "\n".join(
-        [*parts, *(f"{who} failed to load: {why}" for who, why in result["failures"].items())]
+    return "\n".join([*parts, *_failures(result)])
+
+
+def check(result: Result) -> str:
+    from ..conformance.verdict import summary
+
+    verdict = f"{result['distribution']} {'passes' if result['passed'] else 'FAILS'}"
+    return "\n".join([*map(summary, result["components"]), *_failures(result), verdict])
+
+
+def new_plugin(result: Result) -> str:
+    folder = shlex.quote(result["folder"])
+    return (
+        f"{written(result)}\n\nNext:\n  pip install --editable {folder}\n"
+        f"  geofem check {result['distribution']}"
     )
 
 
 def written(result: Result) -> str:
     return "\n".join(f"wrote {file}" for file in result["files"])
+
+
+def _failures(result: Result) -> list[str]:
+    return [f"{who} failed to load: {why}" for who, why in result["failures"].items()]
 
 
 def _numbers(value: Any, digits: int = 8) -> str:

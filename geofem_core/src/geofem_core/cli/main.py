@@ -12,6 +12,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import GeofemError, GeofemWarning, InputError
+from ..registry import KINDS, registry
 from . import commands, display
 
 SOLVED, FAILED, REFUSED, INTERRUPTED = 0, 1, 2, 130
@@ -28,7 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.simplefilter("default", GeofemWarning)
             warnings.showwarning = _show_warning
-            result = command(**options)
+            try:
+                result = command(**options)
+            except ImportError as error:  # Plugins import their libraries on first use.
+                raise registry().explain(error) from error
     except (GeofemError, MemoryError, KeyboardInterrupt) as error:
         if os.environ.get("GEOFEM_TRACEBACK"):
             raise
@@ -54,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(text, flush=True)
     except BrokenPipeError:  # The reader, such as head, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return SOLVED
+    return SOLVED if result.get("passed", True) else FAILED
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -129,10 +133,17 @@ def _parser() -> argparse.ArgumentParser:
         "name", nargs="?", help="a component, a kind or a distribution"
     )
 
+    add(top, "check", commands.check, display.check).add_argument(
+        "distribution", help="as `geofem plugins` names it"
+    )
+
     new = top.add_parser("new", help="Write a working starting point.").add_subparsers(
         required=True, metavar="WHAT"
     )
     add(new, "problem", commands.new_problem, display.written).add_argument(
         "file", type=Path, help="the file to create"
     )
+    plugin = add(new, "plugin", commands.new_plugin, display.new_plugin)
+    plugin.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    plugin.add_argument("--kind", choices=list(KINDS), required=True, help="the stage it provides")
     return parser
