@@ -19,8 +19,10 @@ lint: $(VENV)/group-lint
 	$(BIN)/mypy
 
 # Install from wheels, from git, and each plugin alone, into new environments outside the checkout.
+# Then do as an author would, with a new plugin of every kind and the example package.
 test-install: wheels
 	$(BIN)/python tools/try_installs.py
+	$(BIN)/python tools/try_plugins.py
 
 # Run some with, for example: make bench BENCHMARKS="laplacian startup"
 bench: $(VENV)/group-bench

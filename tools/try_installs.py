@@ -57,7 +57,10 @@ class Midpoint(gf.QuadratureRule):
 
 
 def run(*command, folder):
-    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+    done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        sys.exit(f"{done.stdout}\nfailed in {folder}: {' '.join(map(str, command))}")
+    return done.stdout
 
 
 def environment(folder, *requirements):
