@@ -29,6 +29,8 @@ except gf.SolveError:
     pass
 else:
     raise AssertionError("a singular system was solved")
+from geofem_core.conformance import check
+check("solver", "pardiso")
 """
 
 # A use of each distribution that needs nothing but the core. `mesh` is the unit square.

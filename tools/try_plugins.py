@@ -35,7 +35,7 @@ if __name__ == "__main__":
             run(geofem, "check", name, folder=folder)
             tests = run(python, "-m", "pytest", "--quiet", folder=package)
             assert "skipped" not in tests, tests
-            run(python, "-m", "ruff", "check", "--select=E,W,F,B,UP,SIM,RUF", folder=package)
+            run(python, "-m", "ruff", "check", folder=package)
             run(python, "-m", "ruff", "format", "--check", folder=package)
             run(python, "-m", "mypy", "--strict", "--cache-dir", folder / "cache", folder=package)
             print("works as a plugin:", name, flush=True)

@@ -156,6 +156,12 @@ def test_a_late_import_that_fails_names_the_plugin(plugin, geofem, tmp_path, met
     assert checked.status == 1 and message in checked.out
 
 
+def test_a_factory_without_a_signature_is_listed(plugin, geofem):
+    plugin("Fancy = dict")
+    (listed,) = geofem("plugins", "fancy", "--json").json["components"]
+    assert list(listed["options"]) == ["**"]
+
+
 def test_check_tells_a_failure_from_an_unknown_distribution(plugin, geofem):
     plugin("Fancy.rule = lambda self, dim, degree: geofem_tensor.Tensor().rule(dim, 1)")
     failed, absent = geofem("check", "Odd_One", "--json"), geofem("check", "geofem-tenser")

@@ -43,7 +43,10 @@ def options_of(factory: Callable[..., Any], skip: int = 0) -> dict[str, Option]:
     try:
         signature = inspect.signature(factory, eval_str=True)
     except Exception:  # An annotation names something that exists for type checkers only.
-        signature = inspect.signature(factory)
+        try:
+            signature = inspect.signature(factory)
+        except ValueError:  # A compiled class may not tell its arguments.
+            return {"**": Option("**", Any, False, None)}
     options = {}
     for parameter in list(signature.parameters.values())[skip:]:
         if parameter.kind == parameter.VAR_KEYWORD:
