@@ -1,8 +1,9 @@
 from math import factorial
 from pathlib import Path
 
-import geofem_core as gf
 import pytest
+
+import geofem_core as gf
 from geofem_core.conformance import check
 
 
