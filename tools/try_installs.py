@@ -29,6 +29,8 @@ except gf.SolveError:
     pass
 else:
     raise AssertionError("a singular system was solved")
+from geofem_core.conformance import check
+check("solver", "pardiso")
 """
 
 # A use of each distribution that needs nothing but the core. `mesh` is the unit square.
@@ -57,7 +59,10 @@ class Midpoint(gf.QuadratureRule):
 
 
 def run(*command, folder):
-    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+    done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        sys.exit(f"{done.stdout}\nfailed in {folder}: {' '.join(map(str, command))}")
+    return done.stdout
 
 
 def environment(folder, *requirements):

@@ -42,8 +42,11 @@ def options_of(factory: Callable[..., Any], skip: int = 0) -> dict[str, Option]:
     """The named arguments after the first `skip`. The key "**" means that any name is taken."""
     try:
         signature = inspect.signature(factory, eval_str=True)
-    except NameError:  # An annotation names something that is imported for type checkers only.
-        signature = inspect.signature(factory)
+    except Exception:  # An annotation names something that exists for type checkers only.
+        try:
+            signature = inspect.signature(factory)
+        except ValueError:  # A compiled class may not tell its arguments.
+            return {"**": Option("**", Any, False, None)}
     options = {}
     for parameter in list(signature.parameters.values())[skip:]:
         if parameter.kind == parameter.VAR_KEYWORD:

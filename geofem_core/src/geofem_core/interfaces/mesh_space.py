@@ -124,6 +124,10 @@ class MeshSpace(ElementSpace):
         kind = f"{type(self).__name__} degree {self.degree}{shape}"
         return f"<{kind}, {self.size} unknowns on {self.mesh}>"
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.cell_nodes.flags.writeable = False  # A pickle does not keep this.
+
     @cached_property
     def _places(self) -> tuple[Indices, Indices]:
         nodes = self.cell_nodes.ravel()

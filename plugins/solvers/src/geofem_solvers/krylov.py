@@ -15,6 +15,7 @@ class _Krylov(Solver):
     name: str
     needs_symmetry = True
     complex_matrices = True
+    sample_options = ({"preconditioner": "jacobi"}, {"preconditioner": "none", "rtol": 1e-11})
 
     def __init__(
         self,
