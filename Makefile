@@ -26,6 +26,7 @@ test-install: wheels
 
 # Run some with, for example: make bench BENCHMARKS="laplacian startup"
 bench: $(VENV)/group-bench
+	[ "$$(uname -m)" != x86_64 ] || $(BIN)/pip install --quiet --editable plugins/pardiso
 	$(BIN)/python benchmarks/run.py $(BENCHMARKS)
 
 # Redraw the pictures and tables of the manual, the paper's among them.

@@ -19,8 +19,11 @@ BENCHMARKS = {
     "location": "geometry",
     "time_to_solution": "solving",
     "ten_million": "solving",
+    "choice": "choosing",
+    "factors": "choosing",
     "iterations": "solving",
     "hard_cases": "solving",
+    "heat": "evolving",
     "reading": "reading",
 }
 

@@ -51,7 +51,10 @@ def warm(run: Any, name: str, arrays: meshes.Arrays, degree: int, *solver: Any) 
     return stages, work, peak, details() if callable(details) else details
 
 
-def with_geofem(name: str, arrays: meshes.Arrays, degree: int, solver: str = "auto") -> Any:
+def system_of(
+    name: str, arrays: meshes.Arrays, degree: int, stages: Stages | None = None
+) -> tuple[Any, ...]:
+    """The matrix, the load, the spaces and the constraint."""
     import geofem_core as gf
     from geofem_core import div, grad, inner, sym
 
@@ -68,7 +71,7 @@ def with_geofem(name: str, arrays: meshes.Arrays, degree: int, solver: str = "au
             lambda v, at: at.x[1] * v[0][0],
         ),
     }
-    stages = Stages()
+    stages = Stages() if stages is None else stages
     mesh = gf.Mesh(*arrays)
     stages.done("mesh")
     spaces = [
@@ -83,6 +86,14 @@ def with_geofem(name: str, arrays: meshes.Arrays, degree: int, solver: str = "au
         gf.assemble_vector(forms[name][1], spaces),
     )
     stages.done("assembly")
+    return A, b, spaces, walls
+
+
+def with_geofem(name: str, arrays: meshes.Arrays, degree: int, solver: str = "auto") -> Any:
+    import geofem_core as gf
+
+    stages = Stages()
+    A, b, spaces, walls = system_of(name, arrays, degree, stages)
     inverse = gf.prepare(A, spaces, walls, solver)
     fields = inverse(b)
     stages.done("solver")

@@ -12,9 +12,10 @@ import contextvars
 import functools
 import os
 import sys
+import threading
 import zlib
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -30,6 +31,7 @@ Result = TypeVar("Result")
 # Without reference counting a kernel cannot allocate, but slicing an array is free and compiling is
 # quick. Fused multiply-adds are allowed, reordering is not: results must not depend on scheduling.
 _OPTIONS = {"nogil": True, "_nrt": False, "fastmath": {"contract"}, "error_model": "numpy"}
+_own = threading.local()
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -84,9 +86,19 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Re
     first, *others = parts
     if not others:
         return [work(first)]
-    with ThreadPoolExecutor(len(others)) as pool:
-        jobs = [pool.submit(contextvars.copy_context().run, work, part) for part in others]
+    # Starting a thread takes as long as a sweep over 50,000 unknowns, so each caller keeps its own.
+    if getattr(_own, "process", None) != os.getpid() or _own.size < len(others):
+        _own.pool, _own.process, _own.size = (
+            ThreadPoolExecutor(len(others)),
+            os.getpid(),
+            len(others),
+        )
+    jobs = [_own.pool.submit(contextvars.copy_context().run, work, part) for part in others]
+    try:
         return [work(first), *(job.result() for job in jobs)]
+    except BaseException:
+        wait(jobs)
+        raise
 
 
 @functools.cache

@@ -8,17 +8,16 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..compose.assemble import integrate
 from ..compose.interpolate import interpolate
-from ..compose.making import make_mesh, make_space
+from ..compose.making import make_mesh, make_space, reader_name
 from ..compose.project import project
 from ..compose.write import Staging, check_place, planned, write_all
 from ..defaults import DEFAULTS, standard_distribution
 from ..errors import InputError, located, unknown
 from ..options import describe
 from ..problem_file import convergence, running
+from ..problem_file.reports import as_json
 from ..registry import KINDS, Component, canonical, installed, make, registry
 from .scaffold import write_plugin
 
@@ -37,7 +36,7 @@ def converge(file: Path, settings: Sequence[str], levels: int, plot: Path | None
 
 def mesh(file: Path) -> dict[str, Any]:
     """Describe a mesh file."""
-    found = make_mesh(DEFAULTS["mesh reader"], path=file)
+    found = make_mesh(reader_name(file), path=file)
     groups = {
         name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
         for name, group in found.groups.items()
@@ -59,8 +58,8 @@ def transfer(
     """Move point and cell data from one mesh file to another."""
     if fill is not None and not math.isfinite(fill):
         raise InputError("the fill value must be finite")
-    reader = make("mesh", DEFAULTS["mesh reader"], path=source)
-    old, new = reader.mesh(), make_mesh(DEFAULTS["mesh reader"], path=target)
+    reader = make("mesh", reader_name(source), path=source)
+    old, new = reader.mesh(), make_mesh(reader_name(target), path=target)
     fields = reader.fields(old)
     if not fields:
         raise InputError(f"{source}: the file has no data on its points or cells")
@@ -74,8 +73,7 @@ def transfer(
                 u, space, fill=fill, extrapolate=extrapolate
             )
         before, after = (
-            np.asarray(integrate(lambda at: at.u, m, u=f)).tolist()
-            for m, f in ((old, u), (new, moved[name]))
+            as_json(integrate(lambda at: at.u, m, u=f)) for m, f in ((old, u), (new, moved[name]))
         )
         integrals[name] = {"before": before, "after": after}
     write_all([(result, moved)])

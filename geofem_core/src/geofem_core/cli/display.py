@@ -18,6 +18,7 @@ def printable(text: str) -> str:
 
 def run(result: Result) -> str:
     steps = [f"{result['newton_iterations']} Newton steps"] if "newton_iterations" in result else []
+    steps[:0] = [f"{result['steps']:,} time steps"] if "steps" in result else []
     steps += [f"{result['iterations']} iterations"] * bool(result["iterations"])
     rows = [
         ("size", f"{result['cells']:,} cells, {result['dofs']:,} unknowns"),
@@ -28,6 +29,11 @@ def run(result: Result) -> str:
             ),
         ),
         ("solved", ", ".join([*steps, f"relative residual {result['residual']:.1e}"])),
+        *(
+            ("level", f"{level['cells']:,} cells, estimated error {level['estimate']:.3e}")
+            for level in result.get("levels", [])
+        ),
+        *(("eigenvalue", _numbers(value, 10)) for value in result.get("eigenvalues", [])),
         *(("note", note) for note in result["notes"]),
         *(
             ("range", f"{name} from {low:.6g} to {high:.6g}")
@@ -143,6 +149,8 @@ def _failures(result: Result) -> list[str]:
 
 
 def _numbers(value: Any, digits: int = 8) -> str:
+    if isinstance(value, dict):
+        value = complex(value["real"], value["imag"])
     if isinstance(value, list):
         return "[" + ", ".join(_numbers(item, digits) for item in value) + "]"
     return f"{value:.{digits}g}"

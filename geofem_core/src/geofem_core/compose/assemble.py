@@ -1,6 +1,5 @@
 """From forms to matrices, vectors and numbers."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -138,14 +137,13 @@ def integrate(
     """
     stages = chosen_stages(quadrature, quadrature_degree, detector)
     with Keywords(coefficients) as keywords:
-        return integral_of(form, Where(on, over, at, checked_mesh(mesh)), stages, keywords)
+        region = Where(on, over, at, checked_mesh(mesh)).region((), stages)
+        return integral_of(form, mesh, Integration(stages, region, keywords))
 
 
-def integral_of(form: Any, where: Where, stages: Stages, coefficients: Mapping[str, Any]) -> Any:
-    assert where.mesh is not None
-    integration = Integration(stages, where.region((), stages), coefficients)
+def integral_of(form: Any, mesh: Mesh, integration: Integration) -> Any:
     with progress("integrating"):
-        total = np.asarray(as_operator(form).integral(where.mesh, integration))
+        total = np.asarray(as_operator(form).integral(mesh, integration))
     return total if total.ndim else total.item()
 
 

@@ -32,8 +32,10 @@ class Equations:
         solver: Any,
         names: Sequence[str],
         jacobian: Callable[[Numbers], csr_array] | None = None,
+        steps: int = 1,
     ) -> None:
         self.total, self.split, self._names, self._jacobian = total, split, names, jacobian
+        self._steps = steps
         self._choice = None if solver is None else make("solver", solver)
         self._kept: tuple[object, float, Inverse] | None = None
         self._last: tuple[Numbers, float, Numbers | None] | None = None
@@ -44,11 +46,10 @@ class Equations:
         self, guess: Numbers, values: Numbers, weight: float = 0.0, known: Numbers | None = None
     ) -> Solution:
         """`values` holds those of the fixed unknowns."""
-        split = self.split.with_values(values)
         if self.total.nonlinear:
-            solution = self._nonlinear(split, guess, weight, known)
+            solution = self._nonlinear(self.split.with_values(values), guess, weight, known)
         else:
-            solution = self._linear(split, weight, known)
+            solution = self._linear(self.split.completed(values), guess, weight, known)
         self._last = solution.x.copy() if known is None else solution.x, weight, known
         return solution
 
@@ -61,16 +62,20 @@ class Equations:
         assert self._last is not None
         return self.split.folded(self.total.residual(self._last[0], _rate(*self._last)))
 
-    def _linear(self, split: Split, weight: float, known: Numbers | None) -> Solution:
+    def _linear(
+        self, values: Numbers, guess: Numbers, weight: float, known: Numbers | None
+    ) -> Solution:
         matrices = stiffness, mass = self.total.linear_part()
         if self._kept is None or self._kept[0] is not matrices or self._kept[1] != weight:
             self._kept = None  # The old factors go before the new ones come.
             matrix = stiffness + weight * mass if weight else stiffness
-            inverse = Inverse(matrix, split, linear_solver(self._choice), self._names)
+            loads = 1 if self.total.matrices_vary else self._steps
+            solver = linear_solver(self._choice)
+            inverse = Inverse(matrix, self.split, solver, self._names, loads=loads)
             self._kept = matrices, weight, inverse
         inverse, load = self._kept[2], self.total.load()
         rhs = load if known is None else load + weight * (mass @ known)
-        solution = inverse.solution(rhs, split.values)
+        solution = inverse.solution(rhs, values, None if known is None else guess)
         self.constants, self.solvers = inverse.constants, {"solver": [solution.method]}
         return solution
 

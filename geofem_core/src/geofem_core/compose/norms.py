@@ -15,14 +15,13 @@ from ..forms.algebra import dot, grad, inner
 from ..forms.at import At
 from ..forms.block import Block
 from ..forms.expression import Expression, describe_shape, lift
-from ..forms.integration import Stages, default_quadrature
+from ..forms.integration import Integration, Stages, default_quadrature
 from ..forms.sampling import coordinates, sample, value_of
 from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.quadrature_rule import Rule
 from .assemble import integral_of
 from .interpolate import interpolate
 from .making import make_space
-from .regions import Where
 
 _POINT_BUDGET = 2e7
 
@@ -66,7 +65,9 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         d for d in (2 * k + 4, 2 * k + 2) if cells * (d // 2 + 1) ** mesh.dim <= _POINT_BUDGET
     )
     stages = Stages(default_quadrature(positive=True), next(fitting, 2 * k + 2 * (mesh.dim < 5)))
-    values, slopes = np.abs(integral_of(squares, Where(mesh=mesh), stages, known))
+    values, slopes = np.abs(
+        integral_of(squares, mesh, Integration(stages, cell_region(mesh), known))
+    )
     return {
         "L2": math.sqrt(values),
         "H1": math.sqrt(values + slopes),
@@ -80,7 +81,7 @@ def _jet(exact: Any, at: At) -> tuple[Expression, Expression]:
         value = value_of(exact, coordinates(at.x))
         return value, grad(value)
     except (TypeError, ValueError, AttributeError, IndexError):
-        x, step = np.asarray(at.x), 1e-3 * np.asarray(at.h)
+        x, step = np.asarray(at.x), 1e-4 * np.asarray(at.h)
 
     def along(axis: Any) -> Any:
         near, far = (

@@ -120,8 +120,9 @@ class NullTest:
         from scipy.sparse.csgraph import connected_components
 
         # Strong parts need no transpose, and mostly there is just one.
-        count, parts = connected_components(self.matrix, connection="strong")
-        return parts if count == 1 else connected_components(self.matrix, directed=False)[1]
+        graph = abs(self.matrix) if np.iscomplexobj(self.matrix.data) else self.matrix
+        count, parts = connected_components(graph, connection="strong")
+        return parts if count == 1 else connected_components(graph, directed=False)[1]
 
     def sizes(self, z: Floats, field: int) -> Floats:
         """What each row of A z is measured against, for a z within one field."""

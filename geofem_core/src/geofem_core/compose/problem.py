@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..fields.basis_list import as_spaces
 from ..fields.function import Function
 from ..forms.integration import Integration
-from ..interfaces.solver import Solution, as_square_matrix, as_vector
+from ..interfaces.solver import as_square_matrix, as_vector
 from ..options import fits
 from .assemble import chosen_stages
 from .constraints import Constraint
@@ -26,7 +26,7 @@ from .nullspace import constants_in
 from .periodic import Tie
 from .schemes import Schedule
 from .solve import field_names, linear_solver, results
-from .spectrum import Spectrum
+from .spectrum import modes
 from .split import Constraints, Split
 from .total import Sum
 
@@ -152,13 +152,14 @@ class Problem:
             raise InputError('the keyword "t" would hide the time; give it another name')
         schedule = Schedule(start, end, step, scheme, tolerance)
         total = self._sum(start + min(step, end - start) / 2)
-        equations = Equations(total, self._split, solver, self._names)
+        steps = 10 if scheme == "adaptive" else schedule.count  # About so many share a matrix.
+        equations = Equations(total, self._split, solver, self._names, steps=steps)
         path = None if checkpoint is None else Path(checkpoint)
-        steps = evolution(equations, schedule, self._vector(initial), path, checkpoint_seconds)
+        states = evolution(equations, schedule, self._vector(initial), path, checkpoint_seconds)
 
         def solutions() -> Iterator[tuple[float, Any]]:
             self._solved = None
-            for time, count, solution in steps:
+            for time, count, solution in states:
                 if count:
                     self._note(equations, count)
                 yield time, results(self._split, solution, self._many)
@@ -189,17 +190,14 @@ class Problem:
             raise InputError(
                 "an eigenvalue problem must be linear, with no load and zero boundary values"
             )
-        stiffness, inertia = (self._split.system(total.linear_part()[0]) for total in sums)
-        spectrum = Spectrum(stiffness, inertia, linear_solver(solver))
-        values, vectors = spectrum.pairs(count, near)
+        matrices = [total.linear_part()[0] for total in sums]
+        values, found = modes(
+            matrices, self._split, self._names, linear_solver(solver), count, near
+        )
         self._keywords.warn_of_unread()
         self._solved, seconds = None, sum(total.seconds for total in sums)
         self.record = Record(
-            self._components({"solver": [spectrum.method]}), assembly_seconds=seconds
-        )
-        wholes = (self._split.extended(y, self._split.values) for y in vectors.T)
-        found = (
-            Solution(x, spectrum.iterations, spectrum.method, spectrum.residual) for x in wholes
+            self._components({"solver": [found[0].method]}), assembly_seconds=seconds
         )
         return values, [results(self._split, solution, self._many) for solution in found]
 

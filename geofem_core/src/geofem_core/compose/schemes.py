@@ -1,7 +1,8 @@
 """Time-stepping schemes for F(t, x, x') = 0.
 
-Each is made of one kind of solve, F(t, x, weight * (x - known)) = 0, so all serve nonlinear problems
-and constraints alike. Fields that stand under no dt, such as a pressure, are called algebraic.
+Each is made of one kind of solve, F(t, x, weight * (x - known)) = 0, so all serve nonlinear
+problems and constraints alike. Fields that stand under no dt, such as a pressure, are called
+algebraic.
 """
 
 import math
@@ -19,6 +20,7 @@ from .equations import Equations
 
 SCHEMES = ("backward_euler", "crank_nicolson", "bdf2", "adaptive")
 _MOST_STEPS = 1e9
+Past = tuple[list[Numbers], list[float]]  # The states and gaps of a History.
 
 
 @dataclass(frozen=True)
@@ -105,23 +107,23 @@ class Stepper:
     def _euler(self, x: Numbers, h: float, time: float) -> Numbers:
         return self._solve(time, 1 / h, x, x)
 
-    def _backward_euler(
-        self, past: History, h: float, time: float
-    ) -> tuple[list[Numbers], list[float]]:
-        return [self._euler(past.states[0], h, time)], []
+    def _backward_euler(self, past: History, h: float, time: float) -> Past:
+        return _after(past, self._solve(time, 1 / h, past.states[0], self._guess(past, h)), h)
 
-    def _bdf2(self, past: History, h: float, time: float) -> tuple[list[Numbers], list[float]]:
+    def _bdf2(self, past: History, h: float, time: float) -> Past:
         """x' is that of the parabola through three states. The first step is backward Euler's."""
-        x = past.states[0]
         if not past.gaps:
-            return [self._euler(x, h, time), x], [h]
-        ratio = h / past.gaps[0]
-        known = x + ratio**2 / (1 + 2 * ratio) * (x - past.states[1])
-        return [self._solve(time, _bdf2_weight(h, past.gaps[0]), known, x), x], [h]
+            return self._backward_euler(past, h, time)
+        (x, older), ratio = past.states[:2], h / past.gaps[0]
+        known = x + ratio**2 / (1 + 2 * ratio) * (x - older)
+        new = self._solve(time, _bdf2_weight(h, past.gaps[0]), known, self._guess(past, h))
+        return _after(past, new, h)
 
-    def _crank_nicolson(
-        self, past: History, h: float, time: float
-    ) -> tuple[list[Numbers], list[float]]:
+    def _guess(self, past: History, h: float) -> Numbers:
+        """Extrapolating saves iterations, but may leave the domain of a nonlinear term."""
+        return past.states[0] if self.equations.total.nonlinear else _predicted(past, h)
+
+    def _crank_nicolson(self, past: History, h: float, time: float) -> Past:
         """As the midpoint rule: half a step of backward Euler, then as far again in a line.
 
         Its second state is the last solve's, from which algebraic fields are extrapolated. That
@@ -179,7 +181,8 @@ class Stepper:
                 return History(time, past.count + 1, states, gaps, proposal, scales)
             h *= min(max(factor, 0.1), 0.5)
         raise SolveError(
-            f"at t = {past.time:.6g} the time step fell to nothing; the solution may blow up there.{failure}"
+            f"at t = {past.time:.6g} the time step fell to nothing; the solution may blow up "
+            f"there.{failure}"
         )
 
     def _attempt(
@@ -191,11 +194,9 @@ class Stepper:
             whole, middle = self._euler(x, h, time), self._euler(x, h / 2, time - h / 2)
             new = self._euler(middle, h / 2, time)
             return [new, middle, x], [h / 2, h / 2], new - whole
-        (near, far), (_, older, oldest) = past.gaps, past.states
-        new, slope = self._bdf2(past, h, time)[0][0], (x - older) / near
-        predicted = x + h * (slope + (h + near) * (slope - (older - oldest) / far) / (near + far))
-        share = 1 / (_bdf2_weight(h, near) * (h + near + far))
-        return [new, x, older], [h, near], share * (new - predicted)
+        states, gaps = self._bdf2(past, h, time)
+        share = 1 / (_bdf2_weight(h, past.gaps[0]) * (h + sum(past.gaps)))
+        return states, gaps, share * (states[0] - _predicted(past, h))
 
     def _largest(self, x: Numbers) -> Floats:
         """For each field under dt; for all, if there is none."""
@@ -205,3 +206,16 @@ class Stepper:
 
 def _bdf2_weight(h: float, before: float) -> float:
     return 1 / h + 1 / (h + before)
+
+
+def _after(past: History, new: Numbers, h: float) -> Past:
+    return [new, *past.states[:2]], [h, *past.gaps[:1]]
+
+
+def _predicted(past: History, h: float) -> Numbers:
+    """The parabola through the last three states, a time h after them; or else the last."""
+    if len(past.gaps) < 2:
+        return past.states[0]
+    (near, far), (x, older, oldest) = past.gaps, past.states
+    bend = h * (h + near) / (near + far)
+    return np.asarray(x + (h + bend) / near * (x - older) - bend / far * (older - oldest))

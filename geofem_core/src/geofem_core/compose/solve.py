@@ -57,6 +57,7 @@ class Inverse:
         solver: Solver,
         names: Sequence[str] = (),
         many: bool = False,
+        loads: int = 1,
     ) -> None:
         self._matrix, self._split, self._many = as_square_matrix(matrix), split, many
         if self._matrix.shape[0] != len(split.fixed):
@@ -66,7 +67,7 @@ class Inverse:
             )
         self._label = f"solving for {len(split.fixed):,} unknowns"
         with progress(self._label):
-            system = split.system(self._matrix)
+            system = split.system(self._matrix, loads)
             self.constants = open_constants(split, system, names or field_names(len(split.spaces)))
             self._pins = [constant.pin for constant in self.constants]
             if self._pins:
@@ -76,14 +77,14 @@ class Inverse:
                 )
                 del system, transposed
                 self._split = split.pinned(self._pins)
-                system = self._split.system(self._matrix)
+                system = self._split.system(self._matrix, loads)
             self._name, self._solve = name_of(solver), solver.checked(system)
 
     def __call__(self, rhs: Any) -> Any:
         solution = self.solution(as_vector(rhs, len(self._split.fixed)), self._split.values)
         return results(self._split, solution, self._many)
 
-    def solution(self, rhs: Floats, fixed_values: Floats) -> Solution:
+    def solution(self, rhs: Floats, fixed_values: Floats, guess: Floats | None = None) -> Solution:
         """All unknowns, for a right-hand side and what they are if the free ones are zero."""
         load = rhs - self._matrix @ fixed_values if fixed_values.any() else rhs
         notes = []
@@ -93,7 +94,8 @@ class Inverse:
                 for constant, source in zip(self.constants, self._net_sources(load), strict=True):
                     notes.append(constant.judge(source, float(np.abs(constant.vector) @ sizes)))
                     load = load - source * constant.weights
-            solution = self._solve(self._split.restricted(load))
+            start = None if guess is None or self._pins else guess[self._split.free]
+            solution = self._solve(self._split.restricted(load), start)
         x = self._split.extended(solution.x, fixed_values)
         for constant in self.constants:
             x -= (constant.weights @ x) * constant.vector

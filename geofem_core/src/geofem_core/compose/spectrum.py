@@ -4,7 +4,7 @@ Both matrices have their constrained rows taken out, so these add no false modes
 serves for the inverse. The smallest eigenvalues are those nearest to a shift below them all.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,16 +13,41 @@ from scipy.sparse import csr_array
 
 from ..arrays import Numbers
 from ..errors import InputError, SolveError
-from ..interfaces.solver import LinearSystem, Solver
+from ..interfaces.solver import LinearSystem, Solution, Solver
 from ..limits import require_memory
 from ..progress import progress
 from ..registry import name_of
+from .nullspace import open_constants
+from .split import Split
 
 _MOST_DENSE = 200
 _MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
 
 
-class Spectrum:
+def modes(
+    matrices: Sequence[csr_array],
+    split: Split,
+    names: Sequence[str],
+    solver: Solver,
+    count: int,
+    near: complex | None,
+) -> tuple[Numbers, list[Solution]]:
+    """For A and M over all unknowns. A constant that both ignore, as in a pressure, is left out."""
+    a, m = (abs(matrix).sum() or 1.0 for matrix in matrices)
+    if not split.free.size or not matrices[1].count_nonzero():
+        raise InputError("there is no unknown that is free and has a mass")
+    constants = open_constants(split, split.system(matrices[0] / a + matrices[1] / m), names)
+    split = split.pinned([constant.pin for constant in constants])
+    spectrum = _Spectrum(split.system(matrices[0]), split.system(matrices[1]), solver)
+    (values, vectors), found = spectrum.pairs(count, near), []
+    for y in vectors.T:
+        x = split.extended(y, split.values)
+        x = x - sum((constant.weights @ x) * constant.vector for constant in constants)
+        found.append(Solution(x, spectrum.iterations, spectrum.method, spectrum.residual))
+    return values, found
+
+
+class _Spectrum:
     """
     Attributes:
         method: The linear solver that ran.
@@ -87,13 +112,11 @@ class Spectrum:
             ):
                 shift *= 4
                 if shift < -1e8 * self._scale:
-                    raise InputError(
-                        "the eigenvalues have no lower bound; say where to look with near"
-                    )
+                    raise InputError("the eigenvalues have no lower bound; give near")
         return shift
 
     def _iterated(self, count: int, shift: complex) -> tuple[Numbers, Numbers]:
-        """One Krylov space may miss copies of a multiple eigenvalue, so the rest is searched too."""
+        """A Krylov space may miss copies of a multiple eigenvalue, so the rest is searched too."""
         # A little aside, as a shift that is an eigenvalue itself makes the matrix singular.
         shift = shift - 1e-7 * (abs(shift) + 1e-2 * self._scale)
         inverse = self._inverse(shift)
@@ -107,7 +130,7 @@ class Spectrum:
 
     def _inverse(self, shift: complex) -> Callable[[Numbers], Numbers]:
         shifted = csr_array(self._a - shift * self._m)
-        solve = self._solver.checked(LinearSystem(shifted, self._system.fields))
+        solve = self._solver.checked(LinearSystem(shifted, self._system.fields, loads=100))
 
         def inverse(rhs: Numbers) -> Numbers:
             solution = solve(rhs)

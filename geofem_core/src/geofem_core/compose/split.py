@@ -65,8 +65,12 @@ class Split:
     def with_values(self, values: Numbers) -> "Split":
         """The same, with the fixed unknowns as they are in `values`."""
         other = copy.copy(self)
-        other.free, other.values = self.free, self._ties.completed(np.where(self.fixed, values, 0))
+        other.free, other.values = self.free, self.completed(values)
         return other
+
+    def completed(self, values: Numbers) -> Numbers:
+        """x for y = 0, with the fixed unknowns as they are in `values`."""
+        return self._ties.completed(values * self.fixed)
 
     def held_by(self, constraint: Constraint) -> Indices:
         """A mask of the unknowns that it fixes, and no later constraint does."""
@@ -129,7 +133,7 @@ class Split:
         """x, changed to meet the constraints."""
         return self._ties.completed(np.where(self.fixed, self.values, x))
 
-    def system(self, matrix: csr_array) -> LinearSystem:
+    def system(self, matrix: csr_array, loads: int = 1) -> LinearSystem:
         """P^T A P, without stored zeros."""
         cuts = [np.count_nonzero(self.free < start) for start in self.starts]
         fields = (
@@ -141,7 +145,9 @@ class Split:
             )
             for i, (space, start) in enumerate(zip(self.spaces, self.starts, strict=False))
         )
-        return LinearSystem(submatrix(self._ties.folded_matrix(matrix), self.free), tuple(fields))
+        return LinearSystem(
+            submatrix(self._ties.folded_matrix(matrix), self.free), tuple(fields), loads
+        )
 
     def functions(self, vector: Floats) -> tuple[Function, ...]:
         parts = np.split(vector, self.starts[1:-1])

@@ -117,7 +117,8 @@ class FormTerm:
         if self._has_rates:  # Not always, as knowing its dt keeps every intermediate result alive.
             fields = tuple(map(with_rate, fields, trials[len(tests) :]))
         assert callable(form)
-        return form(fields, tests, at) if self._many else form(fields[0], tests[0], at)
+        with scope.entered(evolving=True):
+            return form(fields, tests, at) if self._many else form(fields[0], tests[0], at)
 
 
 class OperatorTerm:

@@ -75,6 +75,10 @@ class Sum:
         return any(part.nonlinear for part in self._parts)
 
     @property
+    def matrices_vary(self) -> bool:
+        return any(trial is not None for part in self._parts for _, trial in part.unsteady)
+
+    @property
     def evolving(self) -> list[int]:
         """The fields that stand under dt."""
         count, trials = len(self.spaces), {j for part in self._parts for _, j in part.pieces}

@@ -159,10 +159,10 @@ class Source:
         def along(component: int, axis: int) -> Dual:
             if axis != TIME:
                 return scalar(component, axis + 1)
-            if is_trial:
+            if is_trial or not scope.current().evolving:
                 raise RateError(
-                    "dt applies to the fields of a Problem, and once; for a second derivative, "
-                    "make the first a field of its own"
+                    "dt applies to the fields of a Problem, in its terms, and once; for a second "
+                    "derivative, make the first a field of its own"
                 )
             return ZERO
 

@@ -36,10 +36,14 @@ class Unknowns:
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """A square matrix with the constraints taken out, and, if known, what its rows stand for."""
+    """A square matrix with the constraints taken out, and, if known, what its rows stand for.
+
+    `loads` is about the number of right-hand sides to come, where that is known.
+    """
 
     matrix: csr_array
     fields: tuple[Unknowns, ...] = ()
+    loads: int = 1
 
     @cached_property
     def symmetric(self) -> bool:
@@ -75,7 +79,8 @@ class Solution:
     notes: list[str] = field(default_factory=list)
 
 
-LinearSolve = Callable[[Floats], Solution]
+LinearSolve = Callable[..., Solution]
+"""Takes b; that of a solver which `takes_guess` may get a guess for x after it."""
 
 
 class Solver(ABC):
@@ -83,6 +88,9 @@ class Solver(ABC):
 
     rtol: float = 1e-8
     """The bound on |b - A x| / |b|. A result that misses it is an error."""
+
+    takes_guess: bool = False
+    """Whether its function of b can start from a guess, as time steps have."""
 
     complex_matrices: bool = False
     """Whether it takes them. With a real matrix, it only ever gets real right-hand sides."""
@@ -107,23 +115,26 @@ class Solver(ABC):
             )
         solve = self.prepare(system) if system.matrix.shape[0] else None
 
-        def solve_and_check(rhs: Floats) -> Solution:
-            size = float(np.linalg.norm(rhs))
+        def solve_and_check(rhs: Floats, guess: Floats | None = None) -> Solution:
+            size = _norm(rhs)
             if solve is None or size == 0:
                 return Solution(np.zeros_like(rhs))
             if np.iscomplexobj(rhs) and not is_complex:
                 real, imaginary = (solve_and_check(part.copy()) for part in (rhs.real, rhs.imag))
                 worse = max(imaginary, real, key=lambda part: (part.residual, part.method))
                 return replace(worse, x=real.x + 1j * imaginary.x)
-            solution = solve(rhs.astype(system.matrix.dtype, copy=False))
-            if solution.iterations:
-                self._even_out(system, solve, rhs, solution)
-            solution.residual = float(np.linalg.norm(rhs - system.matrix @ solution.x)) / size
+            rhs = rhs.astype(system.matrix.dtype, copy=False)
+            guessed = self.takes_guess and guess is not None and guess.dtype == rhs.dtype
+            solution = solve(rhs, guess) if guessed else solve(rhs)
+            residual = rhs - system.matrix @ solution.x
+            if solution.iterations or guessed:
+                residual = self._evened_out(system, solve, rhs, solution, residual)
+            solution.residual = _norm(residual) / size
             if solution.residual <= self.rtol:
                 return solution
             # Forming A x itself loses digits; a direct solver that is down to that has done all it
             # can.
-            noise = 1e-15 * float(np.linalg.norm(system.row_sizes * solution.x)) / size
+            noise = 1e-15 * _norm(system.row_sizes * solution.x) / size
             at_round_off = solution.residual <= min(noise, 1e-3)
             if at_round_off and not solution.iterations:
                 return solution
@@ -136,18 +147,21 @@ class Solver(ABC):
 
         return solve_and_check
 
-    def _even_out(
-        self, system: LinearSystem, solve: LinearSolve, rhs: Floats, solution: Solution
-    ) -> None:
+    def _evened_out(
+        self,
+        system: LinearSystem,
+        solve: LinearSolve,
+        rhs: Floats,
+        solution: Solution,
+        residual: Floats,
+    ) -> Floats:
         """Go on if huge rows, such as a penalty's, have hidden the residual of the others."""
         weights = 1 / np.where(system.row_sizes > 0, system.row_sizes, np.inf)
-        norm = np.linalg.norm
-        target, scaled_target = self.rtol * norm(rhs), 1e3 * self.rtol * norm(weights * rhs)
+        target, scaled_target = self.rtol * _norm(rhs), 1e3 * self.rtol * _norm(weights * rhs)
         for rounds_left in reversed(range(4)):
-            residual = rhs - system.matrix @ solution.x
-            even = norm(weights * residual) <= scaled_target + 1e-14 * norm(solution.x)
-            if even or not norm(residual) <= target:
-                return
+            even = _norm(weights * residual) <= scaled_target + 1e-14 * _norm(solution.x)
+            if even or not _norm(residual) <= target:
+                break
             if not rounds_left:
                 raise SolveError(
                     f"the solver {solution.method or type(self).__name__} did not converge in the "
@@ -158,6 +172,8 @@ class Solver(ABC):
                 solution.x + correction.x,
                 solution.iterations + correction.iterations,
             )
+            residual = rhs - system.matrix @ solution.x
+        return residual
 
     def solve(self, matrix: Any, rhs: Floats) -> Solution:
         """Solve one bare system."""
@@ -204,3 +220,12 @@ def as_vector(values: Any, size: int, what: str = "the right-hand side") -> Floa
     if vector.shape != (size,):
         raise InputError(f"{what} must have shape ({size},), not {vector.shape}")
     return vector
+
+
+def _norm(vector: Floats) -> float:
+    """Not by BLAS, whose threads would then spin on the cores that the kernels need."""
+    return float(
+        np.sqrt(
+            np.einsum("i,i", vector.conj() if vector.dtype.kind == "c" else vector, vector).real
+        )
+    )

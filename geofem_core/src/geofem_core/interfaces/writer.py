@@ -27,7 +27,7 @@ class Writer(ABC):
         """
 
     def append(self, path: Path, time: float, mesh: Mesh, fields: Mapping[str, "Function"]) -> None:
-        """Add the fields to a time series, in the place of all that it has from `time` on. Optional.
+        """Optional: add the fields to a series, in the place of all that it has from `time` on.
 
         `path` is the real one, and the series must be whole at any moment.
         """

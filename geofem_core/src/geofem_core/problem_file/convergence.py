@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compose.interpolate import interpolate
 from ..compose.norms import error_norms
 from ..compose.write import Staging, planned
 from ..data import geometry
@@ -15,7 +16,7 @@ from ..data.refinement import refine, require_room_to_refine
 from ..errors import InputError, located
 from ..progress import progress
 from .model import MAIN_MESH, ProblemFile
-from .running import Stopwatch, solve_on
+from .study import Stopwatch, Study
 
 
 def converge(
@@ -27,6 +28,8 @@ def converge(
     """
     with located(path):
         file, watch = ProblemFile(path, settings), Stopwatch()
+        if "adapt" in file.root.values:
+            raise InputError("converge refines uniformly, so it does not go with [adapt]")
         has_exact = bool(file.root.table("exact").values)
         if levels < (least := 2 if has_exact else 3):
             raise InputError(
@@ -44,15 +47,18 @@ def converge(
                 if level:
                     watch = Stopwatch()
                     with watch("mesh"):
-                        meshes = {name: refine(mesh) for name, mesh in meshes.items()}
-                result = solve_on(file, meshes, watch, with_output=False)
+                        meshes = {
+                            name: file.providers[name].fitted(refine(mesh))
+                            for name, mesh in meshes.items()
+                        }
+                study = Study(file, meshes, watch, with_output=False)
+                file.refuse_idle_settings()
+                study.solve()
+                summary = study.finish()[1]
                 if coarser and not has_exact:
-                    result.summary["errors"] = {
-                        name: error_norms(u, coarser[name]) for name, u in result.fields.items()
-                    }
-            runs.append({**result.summary, "h": _longest_edge(meshes[MAIN_MESH])})
-            coarser = result.fields
-
+                    summary["errors"] = _differences(study, coarser)
+            runs.append({**summary, "h": _longest_edge(meshes[MAIN_MESH])})
+            coarser = study
     measured = [run for run in runs if run["errors"]]
     if picture is not None:
         series = {
@@ -78,6 +84,18 @@ def rates(coarse: dict[str, Any], fine: dict[str, Any]) -> dict[str, dict[str, f
         }
         for field, norms in coarse["errors"].items()
     }
+
+
+def _differences(fine: Study, coarse: Study) -> dict[str, dict[str, float]]:
+    if fine.eigenvalues is not None:  # Modes have no fixed sign or order, so they are not compared.
+        return {"eigenvalues": {"max": float(np.abs(fine.eigenvalues - coarse.eigenvalues).max())}}
+    differences = {}
+    for field in fine.fields:
+        u, before = (study.states[0][field.name] for study in (fine, coarse))
+        if not math.isclose(*(study.meshes[field.mesh].measure() for study in (fine, coarse))):
+            before = interpolate(before, u.space, extrapolate=True)  # The shape is curved.
+        differences[field.name] = error_norms(u, before)
+    return differences
 
 
 def _longest_edge(mesh: Mesh) -> float:

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import FormError, InputError, located, unknown
+from ..fields.function import Function
 from ..forms import scope
+from ..forms.at import At
 from ..forms.dual import Dual, TwoSided
 from ..forms.expression import Expression, broadcast, lift, where
 from ..forms.sampling import coordinates
+from ..forms.time import time_variable
 from .syntax import Syntax, checked_name, indices_of, is_number, name_of_node
 from .vocabulary import FUNCTIONS
 
@@ -71,13 +74,15 @@ class Parameters:
         self.used: set[str] = set()
         self.dim = 0
         """The number of coordinates, once the mesh is known."""
+        self.timed = False
+        """Whether t is the time."""
+        self.data: dict[str, Function] = {}
+        """Fields from files, once the mesh is known."""
 
-    def coordinate_names(self) -> list[str]:
-        return (
-            [*(name for name, axis in _AXES.items() if axis < self.dim), "X", "dim"]
-            if self.dim
-            else []
-        )
+    def given_names(self) -> list[str]:
+        """What every expression may use: the coordinates, the time and the data."""
+        axes = [name for name, axis in _AXES.items() if axis < self.dim]
+        return [*axes, "X", "dim", *["t"] * self.timed, *self.data] if self.dim else []
 
     def formula(
         self, value: Any, names: Collection[str] = (), functions: Mapping[str, Any] = FUNCTIONS
@@ -104,7 +109,7 @@ class Parameters:
             raise InputError(f"{value!r} is NaN or infinite")
         return (
             numbers.astype(int)
-            if (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            if np.isrealobj(numbers) and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
             else numbers
         ).tolist()
 
@@ -120,15 +125,43 @@ class Formula:
         functions: Mapping[str, Any],
     ) -> None:
         self.tree, self.parameters, self.functions = tree, parameters, functions
-        self.offered = {*names, *parameters.coordinate_names()}
+        self.offered = {*names, *parameters.given_names()}
         self._own = set(names)
         self.needs: set[str] = set()
         self.parameter_names: set[str] = set()
         self._check(tree, ())
 
-    def __call__(self, x: Any) -> Expression:
-        """The formula as a function of x alone."""
-        return self.evaluate(lambda: x, lambda name: None)
+    def __call__(self, x: Any, t: Any = None) -> Expression:
+        """The formula as a function of x, at some time."""
+        data = self.parameters.data
+
+        def lookup(name: str) -> Any:
+            return np.moveaxis(data[name](np.asarray(x).T), 0, -1) if name in data else t
+
+        return self.evaluate(lambda: x, lookup)
+
+    def coefficient(self) -> Any:
+        """As Python's calls take it: a function of x, one of (x, t), or a Function."""
+        if isinstance(self.tree, Syntax) and self.tree.text.strip() in self.parameters.data:
+            return self.parameters.data[self.tree.text.strip()]
+        return (lambda x, t: self(x, t)) if self.parameters.timed and "t" in self.needs else self
+
+    def keywords(self, fields: Mapping[str, Function], time: float | None = None) -> dict[str, Any]:
+        """What `in_form` looks for on `at`, under names that cannot hide at.h or an argument."""
+        known = {**self.parameters.data, **fields}
+        found: dict[str, Any] = {f"field {n}": known[n] for n in self.needs & known.keys()}
+        return found if time is None else {**found, "t": time}
+
+    def in_form(self, at: At, unknowns: Mapping[str, Any] = {}) -> Expression:
+        """The formula as a form. Names other than `unknowns` are found on `at`."""
+
+        def lookup(name: str) -> Any:
+            if name in unknowns:
+                return unknowns[name]
+            keyword = f"field {name}"
+            return getattr(at, keyword if keyword in at._source.coefficients else name)
+
+        return self.evaluate(lambda: at.x, lookup)
 
     def evaluate(self, x: Callable[[], Any] | None, lookup: Lookup) -> Expression:
         """`x()` gives the coordinates, and `lookup` the other names of the place of use."""
@@ -183,7 +216,7 @@ class _Walk:
 
     def node(self, syntax: Syntax, node: ast.expr) -> Expression:
         if isinstance(node, ast.Constant):
-            return lift(float(node.value))  # type: ignore[arg-type]
+            return lift(node.value + 0.0)  # type: ignore[operator]
         if isinstance(node, ast.Name):
             return self.name(name_of_node(node))
         operands, combine = self._operation(syntax, node)
@@ -199,8 +232,10 @@ class _Walk:
             parameters = self.formula.parameters
             if name in parameters.trees:
                 value: Any = broadcast(_remembering, self.tree(parameters.trees[name]))
-            elif name in self.formula._own:
+            elif name in self.formula._own or name in parameters.data:
                 value = self.lookup(name)
+            elif name == "t":
+                value = time_variable(self.lookup(name))
             elif name == "X":
                 assert self.x is not None
                 value = coordinates(self.x())

@@ -1,12 +1,13 @@
 """A problem file's tables as meshes, spaces, terms and constraints."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..compose.constraints import Constraint, dirichlet
-from ..compose.making import make_mesh
+from ..compose.making import make_mesh, reader_name
+from ..compose.periodic import Tie, periodic
 from ..compose.problem import Problem
 from ..compose.regions import Where, named_group
 from ..compose.terms import Term
@@ -16,7 +17,10 @@ from ..errors import InputError, located, unknown
 from ..forms.at import At
 from ..forms.integrand import Form
 from ..interfaces.element_space import ElementSpace
-from ..registry import make, name_of, registry
+from ..interfaces.mesh_provider import MeshProvider
+from ..options import describe, fits
+from ..registry import make, registry
+from .data import Datum
 from .formulas import Formula, Parameters
 from .stages import Builder
 from .syntax import checked_name
@@ -26,11 +30,12 @@ from .vocabulary import FUNCTIONS, JACOBIAN_FUNCTIONS
 TABLES = (
     *("mesh", "meshes", "parameters", "fields", "terms", "jacobian", "dirichlet", "initial"),
     *("quadrature", "detector", "solver", "exact", "report", "output"),
+    *("periodic", "data", "derived", "time", "eigen", "adapt"),
 )
 MAIN_MESH = "mesh"
 GEOMETRY = ("normal", "h")
 PLACES = ("on", "over", "at", "mesh")
-_GROUPS = str | int | list[str | int]
+GROUPS = str | int | list[str | int]
 
 Meshes = Mapping[str, Mesh]
 
@@ -55,7 +60,11 @@ class ProblemFile:
         self.parameters = Parameters(self.root.table("parameters").values)
         self.builder = Builder(path, self.parameters)
         self.solver = self._optional("solver", DEFAULTS["solver"])
-        self.provider_names: list[str] = []
+        self.providers: dict[str, MeshProvider] = {}
+        self.parameters.timed = "time" in self.root.values
+        self._coefficients: dict[str, Any] = {}
+        data = self.root.table("data")
+        self._data = {name: Datum(name, data.table(name), self.builder) for name in data.values}
         quadrature = self.root.table("quadrature")
         if "use" not in quadrature.values:
             quadrature.allow(["use", "degree"])
@@ -74,20 +83,27 @@ class ProblemFile:
             raise InputError(f"meshes.{MAIN_MESH}: this name stands for the table [mesh]")
         meshes = {}
         for name, table in {MAIN_MESH: self.root.table("mesh"), **tables}.items():
-            provider = self.builder.build(
-                "mesh", table, default=DEFAULTS["mesh reader"] if "path" in table.values else None
-            )
-            self.provider_names.append(name_of(provider))
+            path = table.values.get("path")
+            default = None if path is None else reader_name(Path(str(path)))
+            self.providers[name] = self.builder.build("mesh", table, default=default)
             with table.at():
-                meshes[name] = make_mesh(provider)
+                meshes[name] = make_mesh(self.providers[name])
         self.parameters.dim = meshes[MAIN_MESH].ambient_dim
-        for name in self.parameters.trees.keys() & self.parameters.coordinate_names():
-            raise InputError(f"parameters.{name}: this name belongs to the coordinates")
+        for name in self.parameters.trees.keys() & self.parameters.given_names():
+            raise InputError(f"parameters.{name}: this name belongs to the coordinates or the time")
+        for name in self._data:
+            with located(f"data.{name}"):
+                if checked_name(name) in {*self.parameters.trees, *self.parameters.given_names()}:
+                    raise InputError("this name belongs to a parameter or a coordinate")
         return meshes
 
     def fields(self, meshes: Meshes) -> list[Field]:
+        self.parameters.data = {
+            checked_name(n): d.on(meshes[MAIN_MESH]) for n, d in self._data.items()
+        }
+        self._coefficients = {}
         tables, fields = self.root.table("fields"), []
-        taken = {*self.parameters.trees, *self.parameters.coordinate_names()}
+        taken = {*self.parameters.trees, *self.parameters.given_names()}
         if not tables.values:
             raise InputError("fields: there is none; add a table such as [fields.u]")
         for key in tables.values:
@@ -104,8 +120,8 @@ class ProblemFile:
                 for name in names:
                     if name in taken:
                         raise InputError(
-                            f'the name "{name}" already belongs to a parameter, a field or a '
-                            "coordinate"
+                            f'the name "{name}" already belongs to a parameter, a field, data or '
+                            "a coordinate"
                         )
                     taken.add(name)
             fields.append(Field(names[0], names[1], mesh, space))
@@ -114,19 +130,48 @@ class ProblemFile:
                 self.parameters.check(name, [*GEOMETRY, *taken], JACOBIAN_FUNCTIONS)
         return fields
 
-    def problem(self, fields: Sequence[Field], meshes: Meshes) -> Problem:
-        terms = self.terms("terms", fields, meshes)
-        constraints = [
-            self._constraint(table, fields, meshes) for table in self.root.tables("dirichlet")
-        ]
-        names = [field.name for field in fields]
+    def problem(
+        self, fields: Sequence[Field], meshes: Meshes, constraints: Sequence[Constraint]
+    ) -> Problem:
+        """Build the terms of a mass or a Jacobian first, so that their data is known."""
+        terms = self.terms(self.root.tables("terms"), fields, meshes)
+        ties = [self._tie(table, fields) for table in self.root.tables("periodic")]
         return Problem(
-            terms, [field.space for field in fields], constraints, names=names, **self.integration
+            terms,
+            [field.space for field in fields],
+            [*constraints, *(tie for each in ties for tie in each)],
+            names=[field.name for field in fields],
+            **self.integration,
+            **self._coefficients,
         )
 
-    def terms(self, key: str, fields: Sequence[Field], meshes: Meshes) -> list[Term]:
-        functions = JACOBIAN_FUNCTIONS if key == "jacobian" else FUNCTIONS
-        return [self._term(table, fields, meshes, functions) for table in self.root.tables(key)]
+    def constraints(self, fields: Sequence[Field], meshes: Meshes) -> list[Constraint]:
+        """One for each table [[dirichlet]]."""
+        return [self._constraint(table, fields, meshes) for table in self.root.tables("dirichlet")]
+
+    def terms(
+        self,
+        tables: Iterable[Table],
+        fields: Sequence[Field],
+        meshes: Meshes,
+        functions: Mapping[str, Any] = FUNCTIONS,
+    ) -> list[Term]:
+        return [self._term(table, fields, meshes, functions) for table in tables]
+
+    def expression(self, table: Table, key: str, fields: Sequence[Field]) -> Formula:
+        """One that is evaluated on the solution."""
+        value = table.get(key)
+        with table.at(key):
+            return self.parameters.formula(value, [*GEOMETRY, *(field.name for field in fields)])
+
+    def number(self, table: Table, key: str, *default: Any, kind: type = float) -> Any:
+        """A number, or a constant expression."""
+        value = table.get(key, kind | str, *default)
+        with table.at(key):
+            number = self.parameters.constant(value) if isinstance(value, str) else value
+            if number is not None and not fits(number, kind):
+                raise InputError(f"expected {describe(kind)}, not {number!r}")
+        return number
 
     def refuse_idle_settings(self) -> None:
         """A parameter that --set added and nothing uses is a misspelling of one that was meant."""
@@ -147,7 +192,7 @@ class ProblemFile:
 
     def where(self, table: Table, meshes: Meshes) -> dict[str, Any]:
         """The keys on, over, at and mesh, checked."""
-        name, on = self.mesh_name(table, meshes), table.get("on", _GROUPS, None)
+        name, on = self.mesh_name(table, meshes), table.get("on", GROUPS, None)
         place = {
             "on": on,
             "over": table.get("over", str, None),
@@ -194,6 +239,7 @@ class ProblemFile:
                     f"h in {table.place} is the cell size, as no parameter has that name"
                 ] = None
             form = _form(formula, fields)
+            self._coefficients |= formula.keywords({})
             return Term(
                 form,
                 operator=lambda part: make("operator", name, form=part, **options),
@@ -201,7 +247,7 @@ class ProblemFile:
                 **place,
             )
         trial = test = (
-            self._field(table, fields)
+            field_index(table, fields)
             if "field" in table.values or "test" not in table.values
             else None
         )
@@ -220,22 +266,29 @@ class ProblemFile:
 
     def _constraint(self, table: Table, fields: Sequence[Field], meshes: Meshes) -> Constraint:
         table.allow(["field", "on", "value", "component"])
-        field, on = fields[self._field(table, fields)], table.get("on", _GROUPS, None)
+        field, on = fields[field_index(table, fields)], table.get("on", GROUPS, None)
         with table.at("on"):
             named_group(meshes[field.mesh], on)
         given, component = table.get("value"), table.get("component", int, None)
         with table.at("value"):
-            value = self.parameters.formula(given)
+            value = self.parameters.formula(given).coefficient()
         with table.at():
             return dirichlet(field.space, value, on, component)
 
-    @staticmethod
-    def _field(table: Table, fields: Sequence[Field]) -> int:
-        name = (
-            table.get("field", str, fields[0].name) if len(fields) == 1 else table.get("field", str)
-        )
-        with table.at("field"):
-            return _index(fields, name, "field")
+    def _tie(self, table: Table, fields: Sequence[Field]) -> list[Tie]:
+        """With no field named, all are periodic."""
+        sides = table.allow(["field", "between"]).get("between", list[GROUPS])
+        chosen = [fields[field_index(table, fields)]] if "field" in table.values else fields
+        with table.at("between"):
+            if len(sides) != 2:
+                raise InputError('expected two groups, such as ["xmin", "xmax"]')
+            return [periodic(field.space, *sides) for field in chosen]
+
+
+def field_index(table: Table, fields: Sequence[Field]) -> int:
+    name = table.get("field", str, fields[0].name) if len(fields) == 1 else table.get("field", str)
+    with table.at("field"):
+        return _index(fields, name, "field")
 
 
 def _index(fields: Sequence[Field], name: str, what: str) -> int:
@@ -252,8 +305,6 @@ def _form(formula: Formula, fields: Sequence[Field]) -> Form:
             for f, u, v in zip(fields, trials, tests, strict=True)
             for name, value in ((f.name, u), (f.test, v))
         }
-        return formula.evaluate(
-            lambda: at.x, lambda name: named[name] if name in named else getattr(at, name)
-        )
+        return formula.in_form(at, named)
 
     return form

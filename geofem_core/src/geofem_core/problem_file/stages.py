@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ..compose.making import make_space
 from ..errors import InputError
 from ..options import Option, fits
 from ..registry import make, registry
@@ -31,6 +32,8 @@ class Builder:
         """`own` lists the keys that the problem file itself reads from this table."""
         name, options = self.choice(kind, table, default, own)
         with table.at():
+            if kind == "space":
+                return make_space(name, *arguments, **options)
             return make(kind, name, *arguments, **options)
 
     def choice(
@@ -85,7 +88,7 @@ class Builder:
             return value
         if option.takes(collections.abc.Callable):
             formula = self.parameters.formula(value)
-            return formula if formula.needs else self.parameters.constant(value)
+            return formula.coefficient() if formula.needs else self.parameters.constant(value)
         if any(option.takes(kind) for kind in (int, float, collections.abc.Sequence)):
             return self.parameters.constant(value)
         return value

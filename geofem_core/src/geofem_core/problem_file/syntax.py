@@ -92,7 +92,7 @@ class Syntax:
                 node, "a comma is out of place: write decimals with a point, and vectors as [a, b]"
             )
         if isinstance(node, ast.Constant) and not is_number(node.value):
-            raise self.error(node, "the only literals are finite, real numbers")
+            raise self.error(node, "the only literals are finite numbers")
         if isinstance(node, ast.Call) and (node.keywords or not isinstance(node.func, ast.Name)):
             raise self.error(
                 node, "only a named function can be called, with plain arguments; a product needs *"
@@ -113,7 +113,7 @@ class Syntax:
 
 
 def is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < 1e308
+    return type(value) in (int, float, complex) and abs(value) < 1e308
 
 
 def indices_of(node: ast.Subscript) -> list[ast.expr]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..forms import algebra
 from ..forms.dual import VALUE, Dual, note_nonlinear, sidewise
 from ..forms.expression import Expression, broadcast, where
+from ..forms.time import rate_of
 
 
 def _frozen(value: Expression) -> Expression:
@@ -24,6 +25,7 @@ def _frozen(value: Expression) -> Expression:
 
 
 _NUMPY = "sin cos tan sinh cosh tanh exp log log10 sqrt cbrt abs sign floor ceil sum prod transpose"
+_NUMPY += " real imag conj"
 _UNARY = "grad div curl sym trace det inv norm jump avg"
 
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
@@ -35,6 +37,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(algebra, name), 1) for name in _UNARY.split()},
     **{name: (getattr(algebra, name), 2) for name in ("dot", "inner", "outer", "cross", "side")},
     "identity": (algebra.identity, 0),
+    "dt": (rate_of, 1),
     "where": (where, 3),
 }
 JACOBIAN_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {

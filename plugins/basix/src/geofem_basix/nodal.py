@@ -46,6 +46,7 @@ class Mini(MeshSpace):
     """
 
     continuous = True
+    sample_options = ({"degree": 1}, {"degree": 3, "shape": [2]})
 
     def __init__(self, mesh: Mesh, degree: int = 1, shape: int | Sequence[int] = ()) -> None:
         self._lagrange = Reference("P", mesh.dim, degree, "gll_warped")

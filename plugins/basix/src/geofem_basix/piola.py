@@ -13,6 +13,8 @@ from .reference import Reference
 
 
 class _Piola(MeshSpace):
+    sample_options: tuple[dict[str, int], ...] = ({"degree": 1}, {"degree": 3})
+
     def __init__(self, mesh: Mesh, family: str, degree: int) -> None:
         # Moments against Legendre polynomials stay well conditioned at any degree.
         self._reference = Reference(family, mesh.dim, degree, "legendre")
@@ -65,6 +67,7 @@ class Nedelec(_Piola):
     """
 
     continuous_part = "tangential"
+    sample_options = ({"degree": 1}, {"degree": 3}, {"degree": 2, "kind": 2})
 
     def __init__(self, mesh: Mesh, degree: int = 1, kind: int = 1) -> None:
         if kind not in (1, 2):

@@ -13,7 +13,7 @@ from geofem_core import Function, Mesh
 
 from .writers import Vtu
 
-_HEAD = b'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
+_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
 _FOOT = b"</Collection>\n</VTKFile>\n"
 _ENTRY = re.compile(rb'<DataSet timestep="([-+.e\d]+)" part="0" file=.*-(\d{6,})\.vtu./>\n')
 

@@ -32,6 +32,8 @@ class Multigrid(Solver):
         detector: What finds their overlaps.
     """
 
+    takes_guess = True
+
     def __init__(
         self,
         rtol: float = 1e-8,
@@ -68,9 +70,10 @@ class Multigrid(Solver):
             else krylov.cg
         )
 
-        def solve(rhs: Floats) -> Solution:
+        def solve(rhs: Floats, guess: Floats | None = None) -> Solution:
+            start = None if guess is None else arranged.sign * arranged.inward(guess)
             x, iterations = krylov.until_true_residual(
-                method, arranged, arranged.inward(rhs), self.rtol, self.max_iterations
+                method, arranged, arranged.inward(rhs), start, self.rtol, self.max_iterations
             )
             return Solution(arranged.outward(x), iterations, "multigrid")
 

@@ -17,12 +17,16 @@ _RESTART = 30
 
 
 def until_true_residual(
-    method: Method, system: Arrangement, rhs: Floats, rtol: float, limit: int
+    method: Method, system: Arrangement, rhs: Floats, guess: Floats | None, rtol: float, limit: int
 ) -> tuple[Floats, int]:
     """Run the method, and again from where it is for as long as only its estimate has converged."""
     matrix, x, residual, steps = system.matrix, np.zeros(len(rhs)), rhs.copy(), 0
     size = math.sqrt(matrix.dot(rhs, rhs))
     target = rtol * size
+    if guess is not None:
+        left = matrix.times(guess, np.empty(len(rhs)), plus=rhs, sign=-1.0)
+        if (smaller := math.sqrt(matrix.dot(left, left))) < size:
+            x, residual, size = guess, left, smaller
     with progress("multigrid") as task, np.errstate(all="ignore"):
         while size > target and steps < limit:
             for estimate in method(system, x, residual):

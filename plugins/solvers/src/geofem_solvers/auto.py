@@ -18,7 +18,7 @@ Choice = tuple[str, dict[str, Any]]
 class Auto(Solver):
     """Picks a solver by size and symmetry, moves on to another if that fails, and says so."""
 
-    complex_matrices = True
+    complex_matrices = takes_guess = True
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
@@ -31,12 +31,12 @@ class Auto(Solver):
             name, options = choices[0]
             return make_solver(name, rtol=self.rtol, **options).checked(system)
 
-        def solve_and_tell(rhs: Floats) -> Solution:
+        def solve_and_tell(rhs: Floats, guess: Floats | None = None) -> Solution:
             nonlocal reason, solve
             while True:
                 try:
                     solve = solve or prepared()
-                    solution = solve(rhs)
+                    solution = solve(rhs, guess)
                     break
                 except SolveError as error:
                     if len(choices) == 1:

@@ -14,7 +14,7 @@ _OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
 class _Krylov(Solver):
     name: str
     needs_symmetry = True
-    complex_matrices = True
+    complex_matrices = takes_guess = True
     sample_options = ({"preconditioner": "jacobi"}, {"preconditioner": "none", "rtol": 1e-11})
 
     def __init__(
@@ -53,9 +53,13 @@ class _Krylov(Solver):
         matrix = system.matrix
         inverse = LinearOperator(matrix.shape, self._preconditioner(system), dtype=matrix.dtype)
 
-        def solve(rhs: Floats) -> Solution:
+        def solve(rhs: Floats, guess: Floats | None = None) -> Solution:
             solution = Solution(np.zeros_like(rhs), method=self.name)
             target, residual = self.rtol * np.linalg.norm(rhs), rhs
+            if guess is not None and np.linalg.norm(left := rhs - matrix @ guess) < np.linalg.norm(
+                rhs
+            ):
+                solution.x, residual = guess.copy(), left
             with progress(self.name) as task, np.errstate(all="ignore"):
 
                 def count(*_: Any) -> None:
@@ -67,13 +71,13 @@ class _Krylov(Solver):
                 while (
                     size := np.linalg.norm(residual)
                 ) > target and solution.iterations < self.max_iterations:
-                    left = self.max_iterations - solution.iterations
+                    steps = self.max_iterations - solution.iterations
                     solution.x += size * self._run(
                         matrix,
                         residual / size,
                         inverse,
                         max(0.9 * target / size, 1e-15),
-                        left,
+                        steps,
                         count,
                     )
                     residual = rhs - matrix @ solution.x

@@ -1,0 +1,227 @@
+"""A problem file on given meshes: everything is checked, then solved, measured and written."""
+
+import time as clock
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ..compose.write import refuse_overwriting
+from ..errors import InputError, located
+from ..fields.function import Function
+from ..forms.sampling import at_time, sample
+from ..progress import progress
+from ..registry import name_of
+from .derived import Derived
+from .formulas import Formula
+from .measures import errors_of, range_of
+from .model import Meshes, ProblemFile
+from .outputs import Fields, Outputs
+from .reports import Reports, as_json
+from .tables import Table
+from .vocabulary import JACOBIAN_FUNCTIONS
+
+_CLASHES = {"time": ("eigen", "adapt", "jacobian"), "eigen": ("exact", "initial", "jacobian")}
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        """A stage within another is not counted for that one."""
+        start, before = clock.perf_counter(), sum(self.seconds.values())
+        with progress(stage):
+            yield
+        own = clock.perf_counter() - start - (sum(self.seconds.values()) - before)
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + own
+
+
+class Study:
+    """
+    Attributes:
+        states: After `solve`, the fields by name: once, or once for each eigenvalue.
+        eigenvalues: Those, or None.
+    """
+
+    def __init__(
+        self, file: ProblemFile, meshes: Meshes, watch: Stopwatch, with_output: bool
+    ) -> None:
+        self.file, self.meshes, self._watch, root = file, meshes, watch, file.root
+        for key, others in _CLASHES.items():
+            for other in root.values.keys() & others if key in root.values else ():
+                raise InputError(f"[{key}] and [{other}] do not go together")
+        with watch("space"):
+            self.fields = fields = file.fields(meshes)
+        with watch("assembly"):
+            constraints = file.constraints(fields, meshes)
+        with watch("check"):
+            self._outputs = Outputs(file, fields, meshes) if with_output else None
+            self._settings = self._time_settings()
+            self._start, self._exact = self._checked("initial"), self._checked("exact")
+            self._reports = Reports(file, fields, meshes, constraints)
+            self._derived = {
+                n: Derived(file, n, fields, meshes) for n in root.table("derived").values
+            }
+        with watch("assembly"):
+            self._jacobian = file.terms(root.tables("jacobian"), fields, meshes, JACOBIAN_FUNCTIONS)
+            self._eigen = self._eigen_settings()
+            self._problem = file.problem(fields, meshes, constraints)
+        self.states: list[dict[str, Function]] = []
+        self.eigenvalues: Any = None
+        self._steps: Iterator[Any] = iter(())
+
+    def solve(self) -> None:
+        problem, solver, start = self._problem, self.file.solver, self._settings.get("start", 0.0)
+        given = (
+            self._start[f.name].coefficient() if f.name in self._start else 0.0 for f in self.fields
+        )
+        guess = [at_time(value, start) for value in given]
+        with self._watch("solve"):
+            if self._eigen:
+                self.eigenvalues, solutions = problem.eigenpairs(solver=solver, **self._eigen)
+            elif self._settings:
+                solutions = [self._evolved(guess)]
+            else:
+                solutions = [problem.solve(solver, guess=guess, jacobian=self._jacobian or None)]
+        self._watch.seconds["assembly"] += problem.record.assembly_seconds
+        self._watch.seconds["solve"] -= problem.record.assembly_seconds
+        self.states = [self._named(solution) for solution in solutions]
+
+    def finish(self) -> tuple[dict[str, Function], dict[str, Any]]:
+        """Measure and write. Returns all fields by name, and the summary."""
+        problem, time, outputs = self._problem, self._settings.get("end"), self._outputs
+        with self._watch("report"):
+            reports = [self._reports.evaluate(state, time, problem) for state in self.states]
+            errors = self._errors(time)
+            states = [self._with_derived(state, time) for state in self.states]
+        solved, report = states[0], reports[0]
+        if self._eigen:
+            solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
+            report = {name: [each[name] for each in reports] for name in report}
+        with self._watch("output"):
+            if outputs:
+                outputs.finish(solved)
+            for sheet in outputs.sheets if outputs and time is None else ():
+                for index, row in enumerate(reports):
+                    sheet.add({"mode": index, **row} if self._eigen else row)
+        next(self._steps, None)  # This removes the checkpoint, which is needed until here.
+        info = next(iter(self.states[-1].values())).info
+        assert info is not None
+        stages = {
+            "mesh": map(name_of, self.file.providers.values()),
+            "space": [name_of(field.space) for field in self.fields],
+            **problem.record.components,
+            "writer": outputs.writers if outputs else [],
+        }
+        return solved, {
+            "cells": sum(len(mesh.cells) for mesh in self.meshes.values()),
+            "dofs": sum(field.space.size for field in self.fields),
+            "components": {
+                s: ", ".join(dict.fromkeys(names)) for s, names in stages.items() if names
+            },
+            "iterations": info.iterations,
+            **({"newton_iterations": len(info.history) - 1} if info.history else {}),
+            **({"steps": problem.record.steps} if self._settings else {}),
+            **({"eigenvalues": as_json(self.eigenvalues)} if self._eigen else {}),
+            "residual": info.residual,
+            "ranges": {name: range_of(function) for name, function in solved.items()},
+            "errors": errors,
+            "report": {name: as_json(value) for name, value in report.items()},
+            "notes": [*self.file.notes, *info.notes],
+            "files": outputs.paths if outputs else [],
+            "seconds": self._watch.seconds,
+        }
+
+    def _evolved(self, initial: list[Any]) -> Any:
+        """Step to the end, with series and sheets written on the way."""
+        problem, outputs, settings = self._problem, self._outputs, self._settings
+        with self.file.root.table("time").at():
+            self._steps = problem.evolve(initial, solver=self.file.solver, **settings)
+        for time, solution in self._steps:
+            state, last, count = (
+                self._named(solution),
+                time == settings["end"],
+                problem.record.steps,
+            )
+            if outputs and outputs.series and (last or count % outputs.every == 0):
+                with self._watch("output"):
+                    outputs.add_frame(time, self._with_derived(state, time))
+            if outputs and outputs.sheets:
+                with self._watch("report"):
+                    row = {"t": time, **self._reports.evaluate(state, time, problem)}
+                    for sheet in outputs.sheets:
+                        sheet.add(row, resumed=count > 0)
+            if last:
+                break
+        return solution
+
+    def _time_settings(self) -> dict[str, Any]:
+        file, table = self.file, self.file.root.table("time")
+        if not file.parameters.timed:
+            return {}
+        table.allow(
+            ["start", "end", "step", "scheme", "tolerance", "checkpoint", "checkpoint_seconds"]
+        )
+        settings = {"start": 0.0, **{key: file.number(table, key) for key in ("end", "step")}}
+        for key in table.values.keys() & {"start", "tolerance", "checkpoint_seconds"}:
+            settings[key] = file.number(table, key)
+        if "scheme" in table.values:
+            settings["scheme"] = table.get("scheme", str)
+        if (text := table.get("checkpoint", str, None)) is not None and self._outputs:
+            with table.at("checkpoint"):
+                settings["checkpoint"] = path = file.builder.path(text)
+                refuse_overwriting(path, file.builder.inputs)
+                if str(path) in self._outputs.paths:
+                    raise InputError("this is one of the output files too")
+        if "t" in file.root.table("report").values:
+            raise InputError("report.t: this name belongs to the time")
+        return settings
+
+    def _eigen_settings(self) -> dict[str, Any]:
+        file, table = self.file, self.file.root.table("eigen")
+        if "eigen" not in file.root.values:
+            return {}
+        mass = table.allow(["mass", "count", "near"]).get("mass")
+        terms = (
+            [Table({"form": mass}, "eigen.mass")] if isinstance(mass, str) else table.tables("mass")
+        )
+        return {
+            "mass": file.terms(terms, self.fields, self.meshes),
+            "count": file.number(table, "count", 6, kind=int),
+            "near": file.number(table, "near", None, kind=complex),
+        }
+
+    def _checked(self, key: str) -> dict[str, Formula]:
+        """The table's formulas, each tried at one point."""
+        formulas = self.file.by_field(key, self.fields)
+        time = self._settings.get("start" if key == "initial" else "end")
+        for field in self.fields:
+            if field.name in formulas:
+                mesh, formula = self.meshes[field.mesh], formulas[field.name]
+                with located(f"{key}.{field.name}"):
+                    centre = mesh.points[mesh.cells[:1]].mean(axis=1)
+                    sample(partial(formula, t=time), centre, field.space.shape)
+        return formulas
+
+    def _named(self, solution: Sequence[Function]) -> dict[str, Function]:
+        return {field.name: u for field, u in zip(self.fields, solution, strict=True)}
+
+    def _with_derived(self, state: Fields, time: float | None) -> dict[str, Function]:
+        fields = dict(state)
+        for name, derived in self._derived.items():
+            with located(f"derived.{name}"):
+                fields[name] = derived.evaluate(state, time)
+        return fields
+
+    def _errors(self, time: float | None) -> dict[str, dict[str, float]]:
+        errors = {}
+        for index, field in enumerate(self.fields):
+            if field.name in self._exact:
+                exact = at_time(self._exact[field.name].coefficient(), time)
+                loose = [component for i, component in self._problem.record.zero_mean if i == index]
+                with located(f"exact.{field.name}"):
+                    u = self.states[0][field.name]
+                    errors[field.name] = errors_of(u, exact, loose, self.meshes[field.mesh])
+        return errors
