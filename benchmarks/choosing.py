@@ -1,7 +1,7 @@
 """The solver `auto` against each choice by hand, from the matrix to the solution.
 
-Sizes rise within each problem, and a solver is dropped once it takes 5 times as long as multigrid
-and over a second, since the others only fall further behind from there.
+Sizes rise within each problem, up to that of `time_to_solution`. A solver is dropped once it takes
+3 times as long as multigrid and over half a second, as it only falls further behind from there.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ SIZES = {
 
 
 def _timed(system: tuple[Any, ...], solver: str) -> tuple[float, Any]:
-    seconds, fields = fastest(lambda: gf.solve(*system, solver), repeats=7, budget=4, least=1)
+    seconds, fields = fastest(lambda: gf.solve(*system, solver), repeats=5, budget=1, least=1)
     return seconds, fields[0].info
 
 
@@ -36,7 +36,7 @@ def choice() -> None:
         "Choosing a solver, in seconds",
         ["case", "unknowns", *names, "auto", "picked", "over the best"],
     )
-    excesses = []
+    excesses, at_full_size = [], []
     for (name, dim, degree), sizes in SIZES.items():
         running = [n for n in names if name != "Stokes" or n not in ("amg", "cg")]
         for vertices in sizes:
@@ -52,8 +52,14 @@ def choice() -> None:
             excesses.append(seconds / min(time for time, _ in runs.values()))
             times = (runs[n][0] if n in runs else "" for n in names)
             row(f"{name} {dim}D P{degree}", len(info.x), *times, seconds, info.method, excesses[-1])
-            running = [n for n in running if runs[n][0] < max(1, 5 * runs["multigrid"][0])]
-    verdicts([("auto / the best by hand, most", max(excesses), "<=", 1.5)])
+            running = [n for n in running if runs[n][0] < max(0.5, 3 * runs["multigrid"][0])]
+        at_full_size.append(excesses[-1])
+    verdicts(
+        [
+            ("auto / the best by hand, most at full size", max(at_full_size), "<=", 1.5),
+            ("auto / the best by hand, most at any size", max(excesses), "<=", 1.5),
+        ]
+    )
 
 
 def factors() -> None:

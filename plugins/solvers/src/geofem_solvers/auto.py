@@ -8,10 +8,12 @@ from geofem_core import LinearSystem, MeshSpace, Solution, SolveError, Solver, m
 from geofem_core.extend import Floats, LinearSolve, installed
 
 # The unknowns up to which factors are the fastest, by dimension. Their fill grows faster with each.
-_FEW = {1: float("inf"), 2: 20_000, 3: 6_000}
+_FEW = {1: float("inf"), 2: 12_000, 3: 3_000}
 _FEW_ABOVE_3D = 2_000
 _AFFORDABLE = {2: 400_000, 3: 30_000}  # Up to these, factors are the safest second choice.
 
+_MANY_LOADS = 20  # From here on, 2D factors make up for their cost.
+_FEW_FOR_JACOBI = 50_000  # Beyond 2D such meshes are a few dozen cells across, so CG is soon done.
 Choice = tuple[str, dict[str, Any]]
 
 
@@ -67,6 +69,8 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
         return factors, "the matrix is complex"
     geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
 
+    if system.loads >= _MANY_LOADS and max(dims, default=2) == 2 and size <= _AFFORDABLE[2]:
+        return [("direct", {})], "its factors serve many right-hand sides"
     # The near null space of a curl or a divergence is too large for multigrid's coarse levels.
     nodal = not any(getattr(s, "continuous_part", None) in ("normal", "tangential") for s in spaces)
     geometric, diagonal = geometric and nodal, system.matrix.diagonal()
@@ -78,6 +82,14 @@ def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
             ], "this is a large, symmetric saddle point problem"
         return factors, "the matrix is not definite"
     choices: list[Choice] = []
+    if (
+        geometric
+        and max(dims) > 2
+        and size <= _FEW_FOR_JACOBI
+        and system.symmetric
+        and system.loads == 1
+    ):
+        choices.append(("cg", {"max_iterations": 250}))
     if geometric:  # Where it suits, it needs a third of this.
         simple = all(space.degree <= 2 and not space.shape for space in spaces)
         choices.append(("multigrid", {"max_iterations": 40 if simple else 120}))

@@ -30,6 +30,7 @@ def _factors(matrix: csr_array) -> Any:
         options = {
             "permc_spec": "MMD_AT_PLUS_A",
             "diag_pivot_thresh": 0.001,
+            "relax": 1,  # In this mode, padding small supernodes only adds fill.
             "options": {"SymmetricMode": True},
         }
     try:
