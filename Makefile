@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-OPTIONAL := plugins/pardiso
+OPTIONAL := plugins/pardiso plugins/petsc
 PROJECTS := geofem_core $(filter-out $(OPTIONAL),$(sort $(wildcard plugins/*)))
+# PETSc is built from source, which takes a quarter of an hour, so its environment outlives a checkout.
+MPI ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/geofem/mpi-$(shell $(PYTHON) -c "import sys; print(*sys.version_info[:2], sep='.')")
 
-.PHONY: demo test lint test-install bench figures wheels clean
+.PHONY: demo test lint test-install mpi test-mpi bench bench-mpi figures wheels clean
 
 # Solve the heat sink, on a mesh from Gmsh.
 demo: $(VENV)/installed
@@ -23,6 +25,15 @@ lint: $(VENV)/group-lint
 test-install: wheels
 	$(BIN)/python tools/try_installs.py
 	$(BIN)/python tools/try_plugins.py
+
+mpi: $(MPI)/petsc-built
+	$(MPI)/bin/pip install --quiet --group test $(PROJECTS:%=--editable ./%) --editable plugins/petsc
+
+test-mpi: mpi
+	$(MPI)/bin/python -m pytest tests/mpi
+
+bench-mpi: mpi
+	$(MPI)/bin/python benchmarks/parallel.py
 
 # Run some with, for example: make bench BENCHMARKS="laplacian startup"
 bench: $(VENV)/group-bench
@@ -53,4 +64,8 @@ $(VENV)/installed: $(VENV)/created $(PROJECTS:%=%/pyproject.toml)
 
 $(VENV)/group-%: $(VENV)/installed pyproject.toml
 	$(BIN)/pip install --quiet --group $*
+	touch $@
+
+$(MPI)/petsc-built:
+	PYTHON=$(PYTHON) tools/build_petsc.sh $(MPI)
 	touch $@

@@ -21,7 +21,7 @@ PARDISO = """
 rng, solver = np.random.default_rng(0), gf.make_solver("pardiso")
 B, x = rng.normal(size=(40, 40)), rng.normal(size=40)
 indefinite = B + B.T - np.diag(np.diag(B + B.T) - 0.1)
-for A in (B @ B.T, indefinite, B, 1e-20 * B * (1 - np.eye(40))):
+for A in (B @ B.T, indefinite, B, B + 1j * B.T, 1e-20 * B * (1 - np.eye(40))):
     assert np.allclose(solver.solve(A, A @ x).x, x)
 try:
     solver.solve(B[:, 1:] @ B[:, 1:].T, x)
@@ -37,17 +37,20 @@ check("solver", "pardiso")
 ALONE = {
     "core": "assert mesh.measure() == 1 and 'numba' not in sys.modules",
     "assembly": "assert np.isclose(gf.integrate(lambda at: 2, mesh, quadrature=Midpoint()), 2)",
+    "basix": "assert gf.make_space('rt', mesh).size == 5",
     "box": "assert len(gf.make_mesh('box', cells=[2, 2]).cells) == 8",
     "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
     "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
     "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3",
     "multigrid": "import geofem_multigrid.krylov",
+    "npz": "gf.write('a.npz', mesh); assert gf.make_mesh('npz', path='a.npz').measure() == 1",
     "pardiso": PARDISO,
     "plot": "gf.write('mesh.png', mesh)",
     "sat": "assert len(gf.make_detector('sat').pairs(*2 * [mesh.points[mesh.cells]])[0]) == 4",
     "shapely": "assert gf.make_mesh('polygon', wkt='POLYGON ((0 0, 1 0, 0 1, 0 0))').dim == 2",
     "solvers": "assert np.allclose(gf.make_solver('auto').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
     "pyamg": "assert np.allclose(gf.make_solver('amg').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
+    "sphere": "assert len(gf.make_mesh('sphere', refinements=0).cells) == 8",
     "tensor": "assert len(gf.make_quadrature('tensor').rule(2, 3).weights) == 4",
 }
 PREAMBLE = """
@@ -102,6 +105,8 @@ if __name__ == "__main__":
         main_job(folder, f"git+{ROOT.as_uri()}")
         print("works from git", flush=True)
         for project in [ROOT / "geofem_core", *sorted(ROOT.glob("plugins/*"))]:
+            if project.name == "petsc":  # It needs PETSc built first, as make test-mpi does.
+                continue
             if project.name == "pardiso" and platform.machine() != "x86_64":
                 continue
             print("works alone:", alone(folder, project), flush=True)

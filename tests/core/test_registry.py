@@ -13,7 +13,7 @@ from geofem_core import defaults, extend
 
 CORE = ROOT / "geofem_core/src/geofem_core"
 LAYERS = [
-    "errors arrays progress limits kernels text options defaults",
+    "errors launch arrays progress limits kernels text options defaults",
     "data",
     "interfaces",
     "registry",

@@ -6,6 +6,7 @@ from .compose.constraints import Constraint, dirichlet
 from .compose.derive import derive
 from .compose.interpolate import interpolate, interpolation_operator
 from .compose.making import (
+    distribute,
     load,
     make_detector,
     make_mesh,
@@ -96,6 +97,7 @@ __all__ = [
     "derive",
     "det",
     "dirichlet",
+    "distribute",
     "div",
     "dot",
     "dt",

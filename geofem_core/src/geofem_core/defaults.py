@@ -9,6 +9,7 @@ DEFAULTS = {
     "positive quadrature": "tensor",
     "solver": "auto",
     "nonlinear solver": "newton",
+    "parallel solver": "petsc",
     "mesh reader": "file",
 }
 
@@ -23,6 +24,7 @@ STANDARD = {
     "geofem-multigrid": "solver: multigrid",
     "geofem-npz": "mesh: npz; writer: npz",
     "geofem-pardiso": "solver: pardiso",
+    "geofem-petsc": "solver: petsc",
     "geofem-plot": "writer: png svg pdf",
     "geofem-pyamg": "solver: amg",
     "geofem-sat": "detector: sat",

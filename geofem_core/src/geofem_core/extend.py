@@ -19,7 +19,8 @@ from .data.mesh import BadCellError
 from .data.ordering import morton_order, ranks_in
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
-from .data.topology import are_faces, cell_faces, find_rows, lone_facets, unique_rows
+from .data.team import Sharing, Team
+from .data.topology import are_faces, cell_faces, faces_among, find_rows, lone_facets, unique_rows
 from .errors import format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
@@ -57,6 +58,8 @@ __all__ = [
     "Pieces",
     "Placement",
     "Region",
+    "Sharing",
+    "Team",
     "are_faces",
     "as_family",
     "as_floats",
@@ -70,6 +73,7 @@ __all__ = [
     "cell_faces",
     "coefficient_at",
     "decode",
+    "faces_among",
     "find_rows",
     "format_point",
     "in_threads",

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from .launch import launch
+
 _FIRST_REPORT = 2.0  # seconds
 _LONGEST_SILENCE = 15.0
 
@@ -30,7 +32,7 @@ _lock = threading.Lock()
 
 def notice(message: str) -> None:
     """Tell the user something now."""
-    if not os.environ.get("GEOFEM_QUIET"):
+    if not (os.environ.get("GEOFEM_QUIET") or launch()[0]):
         print(f"geofem: {message}", file=sys.stderr, flush=True)
 
 

@@ -20,8 +20,9 @@ def run(result: Result) -> str:
     steps = [f"{result['newton_iterations']} Newton steps"] if "newton_iterations" in result else []
     steps[:0] = [f"{result['steps']:,} time steps"] if "steps" in result else []
     steps += [f"{result['iterations']} iterations"] * bool(result["iterations"])
+    ranks = f", on {result['ranks']} processes" if "ranks" in result else ""
     rows = [
-        ("size", f"{result['cells']:,} cells, {result['dofs']:,} unknowns"),
+        ("size", f"{result['cells']:,} cells, {result['dofs']:,} unknowns{ranks}"),
         (
             "stages",
             "; ".join(

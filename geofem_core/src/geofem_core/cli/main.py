@@ -6,12 +6,15 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..compose.making import team_of_launch
+from ..data.team import ALONE
 from ..errors import GeofemError, GeofemWarning, InputError
+from ..launch import launch
 from ..registry import KINDS, registry
 from . import commands, display
 
@@ -24,41 +27,60 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    team, leading = ALONE, launch()[0] == 0
     try:
-        # Whatever a plugin or a library prints is not the result.
-        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-            warnings.simplefilter("default", GeofemWarning)
+        with _only_the_result_on_stdout(), warnings.catch_warnings():
+            warnings.simplefilter("default" if leading else "ignore", GeofemWarning)
             warnings.showwarning = _show_warning
             try:
+                team = team_of_launch()
+                if command is not commands.run:
+                    team.refuse("any command but run")
                 result = command(**options)
             except ImportError as error:  # Plugins import their libraries on first use.
                 raise registry().explain(error) from error
     except (GeofemError, MemoryError, KeyboardInterrupt) as error:
         if os.environ.get("GEOFEM_TRACEBACK"):
             raise
-        message = (
-            str(error)
-            if isinstance(error, GeofemError)
-            else "out of memory"
-            if isinstance(error, MemoryError)
-            else "interrupted"
-        )
-        print(display.printable(f"geofem: error: {message}"), file=sys.stderr)
-        if as_json:
-            print(json.dumps({"error": message}))
-        return (
-            REFUSED
-            if isinstance(error, InputError)
-            else INTERRUPTED
-            if isinstance(error, KeyboardInterrupt)
-            else FAILED
-        )
+        message, status = _verdict(error)
+        line = display.printable(f"geofem: error: {message}")
+        if team.fail(line, status) and leading:
+            print(line, file=sys.stderr, flush=True)
+            if as_json:
+                print(json.dumps({"error": message}), flush=True)
+        return status
+    if not leading:
+        return SOLVED
     text = json.dumps(result, indent=2) if as_json else display.printable(show(result))
     try:
         print(text, flush=True)
     except BrokenPipeError:  # The reader, such as head, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return SOLVED if result.get("passed", True) else FAILED
+
+
+def _verdict(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, GeofemError):
+        return str(error), REFUSED if isinstance(error, InputError) else FAILED
+    return (
+        ("out of memory", FAILED)
+        if isinstance(error, MemoryError)
+        else ("interrupted", INTERRUPTED)
+    )
+
+
+@contextlib.contextmanager
+def _only_the_result_on_stdout() -> Iterator[None]:
+    """Whatever a plugin or a library prints, from Python or from C, goes to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -143,7 +143,7 @@ def integrate(
 
 def integral_of(form: Any, mesh: Mesh, integration: Integration) -> Any:
     with progress("integrating"):
-        total = np.asarray(as_operator(form).integral(mesh, integration))
+        total = np.asarray(mesh.team.total(as_operator(form).integral(mesh, integration)))
     return total if total.ndim else total.item()
 
 

@@ -22,6 +22,7 @@ class Checkpoint:
     def __init__(
         self, path: Path, equations: Equations, schedule: Schedule, start: Numbers
     ) -> None:
+        equations.split.team.refuse("checkpoints")
         with located(path):
             check_place(path)
         self.path, self._marks = path, _marks(equations, schedule, start)

@@ -41,7 +41,7 @@ def dirichlet(
         choice = f"0 to {space.copies - 1}" if space.copies > 1 else "left out for this space"
         raise InputError(f"component must be {choice}, not {component!r}")
     cells, local = space.nodes_on(named_group(space.mesh, on))
-    if not len(cells):
+    if not space.mesh.team.any(len(cells)):
         raise InputError(
             "the space has no unknowns there to fix; a discontinuous space takes boundary values "
             "through a term on the boundary"
@@ -49,13 +49,25 @@ def dirichlet(
     copies = np.arange(space.copies) if component is None else np.array([component])
     dofs = (space.cell_nodes[cells, local][:, None] * space.copies + copies).ravel()
     where = sites(space, cells, local)
+    sharing, own = space.mesh.team.sharing(space), dofs
+
+    def spread(values: Numbers) -> Numbers:
+        whole = np.zeros(space.size, values.dtype)
+        whole[own] = values
+        return sharing.summed(whole)
+
+    if sharing.owned is not None:  # A process may have a node, but none of the group around it.
+        counts = spread(np.ones(len(own)))
+        dofs = np.flatnonzero(counts)
+
+    def read(given: Any) -> Numbers:
+        if component is None or where.weights is None:
+            return where.read(given, space.shape if component is None else ())
+        return where.read(given, space.shape)[component :: space.copies]
 
     def values(given: Any) -> Numbers:
-        if component is None:
-            return where.read(given, space.shape)
-        if where.weights is None:
-            return where.read(given, ())
-        return where.read(given, space.shape)[component :: space.copies]
+        found = sharing.team.agreed(lambda: read(given))
+        return found if sharing.owned is None else spread(found)[dofs] / counts[dofs]
 
     if takes_time(value):
         return Constraint(space, dofs, lambda t: values(at_time(value, t)))

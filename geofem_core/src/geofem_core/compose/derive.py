@@ -66,6 +66,8 @@ class Derivation:
             self._parts.append((form, region))
         if len(shapes) != 1:
             raise InputError("the parts of a derived field must have one shape")
+        if continuous:
+            mesh.team.refuse("continuous derived fields")
         options = {"degree": max(degrees) if degree is None else degree, "shape": shapes.pop()}
         self._space: ElementSpace = make_space(
             DEFAULTS["space"], mesh, continuous=continuous, **options

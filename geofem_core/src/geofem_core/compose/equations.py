@@ -66,7 +66,9 @@ class Equations:
         self, values: Numbers, guess: Numbers, weight: float, known: Numbers | None
     ) -> Solution:
         matrices = stiffness, mass = self.total.linear_part()
-        if self._kept is None or self._kept[0] is not matrices or self._kept[1] != weight:
+        if self._kept is None or self.split.team.any(
+            self._kept[0] is not matrices or self._kept[1] != weight
+        ):
             self._kept = None  # The old factors go before the new ones come.
             matrix = stiffness + weight * mass if weight else stiffness
             loads = 1 if self.total.matrices_vary else self._steps

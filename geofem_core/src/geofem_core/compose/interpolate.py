@@ -49,6 +49,8 @@ class Sites:
         if not isinstance(source, Function):
             values = sample(source, self.points(), shape)
         elif _on_mesh(_with_shape(source.space, shape), self.placed):
+            if not len(self.placed.cells):
+                return np.zeros(0, source.coefficients.dtype)
             starts = range(0, len(self.placed.cells), _BLOCK)
             blocks = (slice(start, start + _BLOCK) for start in starts)
             found = [

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..data.mesh import Mesh
+from ..data.team import ALONE, Team
 from ..defaults import DEFAULTS, standard_distribution
-from ..errors import InputError
+from ..errors import InputError, located
 from ..fields.function import Function
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.operator import Operator
 from ..interfaces.quadrature_rule import QuadratureRule
 from ..interfaces.sparsity_detector import SparsityDetector
 from ..interfaces.writer import Writer
+from ..launch import launch
 from ..registry import installed, make
 
 
@@ -24,6 +26,25 @@ def make_mesh(name: Any, /, **options: Any) -> Mesh:
     if not isinstance(mesh, Mesh):
         raise InputError(f"the mesh provider {name} gave a {type(mesh).__name__}, not a Mesh")
     return mesh
+
+
+def distribute(name: Any, /, **options: Any) -> Mesh:
+    """Under MPI, this process's part of the mesh that `make_mesh` would give. All must call it."""
+    return cast(Mesh, team_of_launch().distribute(make("mesh", name, **options)))
+
+
+def team_of_launch() -> Team:
+    """The processes that were started together with this one."""
+    if (count := launch()[1]) == 1:
+        return ALONE
+    with located(f"this runs on {count} processes under MPI, which needs a parallel solver"):
+        team: Team = make("solver", DEFAULTS["parallel solver"]).team()
+    if team.size != count:
+        raise InputError(
+            f"{count} processes were started, but MPI sees {team.size}; use the mpiexec of the MPI "
+            "that mpi4py is built on"
+        )
+    return team
 
 
 def make_space(name: Any, mesh: Mesh, /, **options: Any) -> ElementSpace:

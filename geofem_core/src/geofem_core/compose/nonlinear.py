@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
+from ..data.team import Team
 from ..errors import SolveError
 from ..forms.integrand import NotFiniteError
-from ..interfaces.solver import LinearSolve, LinearSystem, NonlinearSolver, Solution, Solver
+from ..interfaces.solver import LinearSolve, NonlinearSolver, Solution, Solver
 from ..registry import name_of
-from .nullspace import Constant, open_constants
+from .nullspace import Constant, open_constants, pins_of
 from .solve import Inverse
 from .split import Split
 
@@ -32,9 +35,21 @@ class _Step:
 
     def prepare(self, matrix: csr_array) -> LinearSolve:
         if matrix is not self._system.matrix:  # The solver has changed it, say by a shift.
-            return self.solver.checked(LinearSystem(csr_array(matrix), self._system.fields))
+            return self.solver.checked(replace(self._system, matrix=csr_array(matrix)))
         self._solve = self._solve or self.solver.checked(self._system)
         return self._solve
+
+
+def _remembering(function: Callable[[Floats], Any], team: Team) -> Callable[[Floats], Any]:
+    """It keeps its last result; and where it is not finite on one process, it is not on any."""
+    last: list[Any] = []
+
+    def remembered(x: Floats) -> Any:
+        if team.any(not last or last[0].dtype != x.dtype or not np.array_equal(last[0], x)):
+            last[:] = x.copy(), team.agreed(lambda: function(x))
+        return last[1]
+
+    return remembered
 
 
 class NonlinearSystem:
@@ -47,20 +62,9 @@ class NonlinearSystem:
         split: Split,
         names: Sequence[str],
     ) -> None:
-        self._residual, self._jacobian, self.split, self.names = residual, jacobian, split, names
-        self._last: tuple[Floats, csr_array] | None = None
+        self.residual, self.jacobian = (_remembering(f, split.team) for f in (residual, jacobian))
+        self.split, self.names = split, names
         self.constants: list[Constant] = []
-        self._last_residual: tuple[Floats, Floats] | None = None
-
-    def residual(self, x: Floats) -> Floats:
-        if self._last_residual is None or not np.array_equal(self._last_residual[0], x):
-            self._last_residual = x.copy(), self._residual(x)
-        return self._last_residual[1]
-
-    def jacobian(self, x: Floats) -> csr_array:
-        if self._last is None or not np.array_equal(self._last[0], x):
-            self._last = x.copy(), self._jacobian(x)
-        return self._last[1]
 
     def solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
         try:
@@ -71,21 +75,26 @@ class NonlinearSystem:
             raise SolveError(
                 f"at the starting guess, {error}. Give a guess where it is defined."
             ) from None
-        split = self.split.pinned([constant.pin for constant in self.constants])
+        split = self.split.pinned(pins_of(self.constants))
         step = _Step(split, solver.linear)
+        options: dict[str, Any] = {"prepare": step.prepare}
+        if solver.takes_norm:
+            options["norm"] = split.sharing.take(split.free).norm
+        else:
+            split.team.refuse(f"the solver {name_of(solver)}")
         solution = solver.find_root(
             lambda y: split.restricted(self._balanced(split.extended(y, start))),
             lambda y: step.reduced(self.jacobian(split.extended(y, start))),
             start[split.free],
-            prepare=step.prepare,
+            **options,
         )
         solution.x = split.extended(solution.x, start)
         for constant in self.constants:
             constant.judge(
-                split.folded(self._balanced(solution.x))[constant.pin],
+                constant.at_pin(split.folded(self._balanced(solution.x))),
                 self._balance(constant, start)[1],
             )
-            solution.x -= (constant.weights @ solution.x) * constant.vector
+            solution.x = constant.removed_from(solution.x)
         solution.notes += notes
         solution.method = solution.method or name_of(solver.linear)
         return solution
@@ -96,7 +105,7 @@ class NonlinearSystem:
         A jump at the boundary alone would, say, turn the outer cells of a solid inside out.
         """
         jump = self.split.conforming(guess) - guess
-        if jump[self.split.fixed].any():
+        if self.split.team.any(jump[self.split.fixed]):
             with suppress(SolveError, NotFiniteError):
                 inverse = Inverse(self.jacobian(guess), self.split, solver.linear)
                 smooth = guess + inverse.solution(np.zeros(len(guess)), jump).x
@@ -118,18 +127,19 @@ class NonlinearSystem:
                 f"with the Jacobian at the starting guess, {error} If it only vanishes at this "
                 "guess, give another: [initial] in a problem file, or guess= in Python."
             ) from None
+        largest, summed = self.split.team.largest, self.split.sharing.summed
         for constant in candidates:
-            size = max(np.abs(start[constant.rows]).max(), 1.0)
-            near = (
-                start
-                + np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)) * constant.vector
-            )
+            size = max(largest(np.abs(start[constant.rows]).max()), 1.0)
+            noise = summed(np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)))
+            near = start + noise * constant.vector
             before, stiffness = self.residual(near), abs(matrix) @ np.abs(constant.vector)
             # Radiation shows only at hundreds of kelvin, and contact only on one side.
             for shift in size * np.array([1, -1, 1e2, -1e2, 1e4, -1e4]):
                 with suppress(NotFiniteError):
-                    change = np.abs(self.residual(near + shift * constant.vector) - before)[free]
-                    if change.max() > 1e-11 * (abs(shift) * stiffness + np.abs(before))[free].max():
+                    change = summed(self.residual(near + shift * constant.vector) - before)
+                    sizes = np.array([np.abs(change), abs(shift) * stiffness + np.abs(before)])
+                    moved, scale = largest(sizes[:, free].max(axis=1, initial=0))
+                    if moved > 1e-11 * scale:
                         start += shift * constant.vector
                         break
             else:
@@ -143,10 +153,10 @@ class NonlinearSystem:
         except NotFiniteError:
             load = self.residual(start)
         sizes = np.abs(load) + abs(self.jacobian(start)) @ np.abs(data)
-        return (-constant.vector @ load).item(), float(np.abs(constant.vector) @ sizes)
+        return -constant.net(load), constant.share_of(sizes)
 
     def _balanced(self, x: Floats) -> Floats:
         residual = self.residual(x)
         for constant in self.constants:
-            residual = residual - (constant.vector @ residual) * constant.weights
+            residual = residual - constant.net(residual) * constant.weights
         return residual

@@ -60,7 +60,7 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         return [inner(error, error.conj()), inner(slope, slope.conj())]
 
     # The error is led by a polynomial of degree k + 1, so 2k + 2 gets its square right.
-    k, cells = max(u.space.degree, 1), len(mesh.cells)
+    k, cells = max(u.space.degree, 1), mesh.team.total(len(mesh.cells))
     fitting = (
         d for d in (2 * k + 4, 2 * k + 2) if cells * (d // 2 + 1) ** mesh.dim <= _POINT_BUDGET
     )
@@ -71,7 +71,7 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
     return {
         "L2": math.sqrt(values),
         "H1": math.sqrt(values + slopes),
-        "max": _largest(u, exact, mesh),
+        "max": float(mesh.team.largest(_largest(u, exact, mesh))),
     }
 
 
@@ -96,10 +96,9 @@ def _jet(exact: Any, at: At) -> tuple[Expression, Expression]:
 
 def _largest(u: Function, exact: Any, mesh: Mesh) -> float:
     k, dim, (pieces,) = max(u.space.degree, 1), mesh.dim, cell_region(mesh)
+    cells = mesh.team.total(len(pieces))
     fitting = (
-        n
-        for n in (12 * k, 6 * k, 4 * k)
-        if len(pieces) * math.comb(n + dim, dim) <= _POINT_BUDGET / 10
+        n for n in (12 * k, 6 * k, 4 * k) if cells * math.comb(n + dim, dim) <= _POINT_BUDGET / 10
     )
     parts = next(fitting, 2 * k)
     # Just inside the cell, so that an exact solution with jumps is read on the right side.

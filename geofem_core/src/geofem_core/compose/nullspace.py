@@ -10,12 +10,14 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Numbers
 from ..data.matrices import magnitudes_times
+from ..data.team import Team
 from ..errors import SolveError, format_point
 from ..fields.function import Function
 from ..forms.sampling import coefficient_at
@@ -40,7 +42,7 @@ class Constant:
     rows: slice
     vector: Floats
     """Its coefficients, among all unknowns."""
-    free: Indices
+    split: Split
 
     @cached_property
     def weights(self) -> Floats:
@@ -51,12 +53,34 @@ class Constant:
             self.space,
             unit=_unit(self.space, self.component),
         )
-        return np.asarray(weights / (weights @ self.vector))
+        return np.asarray(weights / self.net(weights))
 
     @cached_property
-    def pin(self) -> int:
-        """An unknown that can be held at zero while solving: one in the largest cells."""
-        return int(self.free[np.argmax((self.weights * self.vector)[self.free])])
+    def pin(self) -> Indices:
+        """An unknown that can be held at zero while solving: one in the largest cells.
+
+        It is in an array, which is empty on a process that does not have it.
+        """
+        free, sharing = self.split.free, self.split.sharing
+        scores = np.append((self.weights * self.vector)[free], -np.inf)
+        mark = np.zeros(len(self.vector))
+        if np.argmax(sharing.team.gather(scores.max())) == sharing.team.rank:
+            mark[free[scores.argmax()]] = 1
+        return np.flatnonzero(sharing.summed(mark))
+
+    def at_pin(self, load: Numbers) -> Any:
+        return self.split.team.total(load[self.pin].sum())
+
+    def net(self, load: Numbers) -> Any:
+        """The net source in a load."""
+        return self.split.team.total(self.vector @ load)
+
+    def share_of(self, sizes: Floats) -> float:
+        """The size of the data that a net source is the sum of, from that in each row."""
+        return float(self.split.team.total(np.abs(self.vector) @ sizes))
+
+    def removed_from(self, x: Numbers) -> Numbers:
+        return np.asarray(x - self.split.team.total(self.weights @ x) * self.vector)
 
     def judge(self, imbalance: complex, size: float) -> str:
         """Refuse data whose net source is more than discretisation explains; else describe it.
@@ -67,7 +91,11 @@ class Constant:
         share, allowed = abs(imbalance) / size if size else 0.0, 0.01
         if isinstance(self.space, MeshSpace):
             mesh = self.space.mesh
-            allowed = min(0.1, 0.25 * (mesh.cell_measures.max() / mesh.measure()) ** (1 / mesh.dim))
+            allowed = min(
+                0.1,
+                0.25
+                * (mesh.team.largest(mesh.cell_measures.max()) / mesh.measure()) ** (1 / mesh.dim),
+            )
         if share > allowed:
             raise SolveError(
                 f"the problem has no solution: nothing fixes the level of {self.name}, so its "
@@ -79,12 +107,16 @@ class Constant:
         return f"{self.name} is determined up to a constant, and was given zero mean{removed}"
 
 
+def pins_of(constants: Sequence[Constant]) -> list[int]:
+    return [int(pin) for constant in constants for pin in constant.pin]
+
+
 def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> list[Constant]:
     """The constants that the system leaves open. Other causes of singularity are raised."""
-    if not system.matrix.shape[0]:
+    if not split.team.any(system.matrix.shape[0]):
         return []
     free, test = split.free, NullTest(system.matrix, system)
-    _refuse_empty_rows(system, names)
+    split.team.agreed(lambda: _refuse_empty_rows(system, names))
     constants = []
     for field, space in enumerate(split.spaces):
         rows = slice(*split.starts[field : field + 2])
@@ -94,6 +126,10 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
             vector[rows] = coefficients
             name = names[field] + (f"[{component}]" if space.shape else "")
             mine, held = vector[free] != 0, test.violated(vector[free], field)
+            if split.team.size > 1:  # Which parts are connected is not known then.
+                if not (split.team.any(held) or split.team.any(vector[split.fixed])):
+                    constants.append(Constant(name, field, space, component, rows, vector, split))
+                continue
             loose = mine & (np.bincount(test.parts, held) == 0)[test.parts]
             if not loose.any():
                 continue
@@ -104,7 +140,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
                     f"condition holds {name} on the part around {where}. Add one, or join "
                     "the parts."
                 )
-            constants.append(Constant(name, field, space, component, rows, vector, free))
+            constants.append(Constant(name, field, space, component, rows, vector, split))
     return constants
 
 
@@ -112,7 +148,7 @@ class NullTest:
     """Tells in which rows A z differs from zero by more than round-off."""
 
     def __init__(self, matrix: csr_array, system: LinearSystem) -> None:
-        self.matrix, self.fields = matrix, system.fields
+        self.matrix, self.fields, self.sharing = matrix, system.fields, system.sharing
 
     @cached_property
     def parts(self) -> Indices:
@@ -126,14 +162,16 @@ class NullTest:
 
     def sizes(self, z: Floats, field: int) -> Floats:
         """What each row of A z is measured against, for a z within one field."""
-        sizes = magnitudes_times(self.matrix, np.abs(z))
+        sizes = self.sharing.summed(magnitudes_times(self.matrix, np.abs(z)))
         for index, other in enumerate(self.fields):
             if index != field:  # A row of a coupling block can consist of round-off alone.
-                sizes[other.rows] = sizes[other.rows].max(initial=0)
+                sizes[other.rows] = self.sharing.team.largest(sizes[other.rows].max(initial=0))
         return sizes
 
     def violated(self, z: Floats, field: int) -> Indices:
-        return np.asarray(np.abs(self.matrix @ z) > _ROUND_OFF * self.sizes(z, field))
+        return np.asarray(
+            np.abs(self.sharing.summed(self.matrix @ z)) > _ROUND_OFF * self.sizes(z, field)
+        )
 
 
 def constants_in(space: ElementSpace) -> list[Floats]:
@@ -158,7 +196,7 @@ def _place(space: ElementSpace, index: int) -> str:
 
 
 def _refuse_empty_rows(system: LinearSystem, names: Sequence[str]) -> None:
-    empty = np.diff(system.matrix.indptr) == 0
+    empty = system.sharing.summed(1.0 * np.diff(system.matrix.indptr)) == 0
     for name, field in zip(names, system.fields, strict=True):
         if (missing := field.free[empty[field.rows]]).size:
             raise SolveError(
@@ -177,7 +215,8 @@ def rigid_motions(space: ElementSpace) -> Floats | None:
     ):
         return None
     points, dim = space.mesh.points, space.copies
-    centre, size = points.mean(axis=0)[:, None], np.ptp(points, axis=0).max()
+    low, high = (sign * space.mesh.team.largest((sign * points).max(axis=0)) for sign in (-1, 1))
+    centre, size = (low + high)[:, None] / 2, (high - low).max()
     position: Function = interpolate(lambda x: (x - centre) / size, space)
     x = position.coefficients.reshape(-1, dim)
     motions = constants_in(space)
@@ -195,15 +234,15 @@ def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> Non
         return
     # A free motion vanishes where the field is fixed, and the matrix takes the rest to zero.
     fixed = split.fixed[slice(*split.starts[field : field + 2])]
-    allowed = _null_columns(motions[fixed], 1e-10)
+    allowed = _null_columns(motions[fixed], 1e-10, split.team)
     if not allowed.size:
         return
     candidates = np.zeros((test.matrix.shape[0], allowed.shape[1]))
     candidates[test.fields[field].rows] = motions[test.fields[field].free] @ allowed
-    sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1), field), 1e-300)
-    free = allowed @ _null_columns(
-        test.matrix @ candidates / sizes[:, None], _ROUND_OFF * np.sqrt(len(sizes))
-    )
+    sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1, initial=0), field), 1e-300)
+    images = np.array([test.sharing.summed(test.matrix @ z) for z in candidates.T]).T
+    tolerance = _ROUND_OFF * np.sqrt(split.team.total(len(sizes)))
+    free = allowed @ _null_columns(images / sizes[:, None], tolerance, split.team)
     if np.abs(free[space.shape[0] :]).max(initial=0) > 1e-6:
         raise SolveError(
             f"the system is singular: {name} can turn as a rigid body, as nothing holds it against "
@@ -211,7 +250,9 @@ def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> Non
         )
 
 
-def _null_columns(matrix: Floats, tolerance: float) -> Floats:
-    square = np.concatenate([matrix, np.zeros((matrix.shape[1],) * 2)])
-    _, values, directions = np.linalg.svd(square, full_matrices=False)
+def _null_columns(matrix: Floats, tolerance: float, team: Team) -> Floats:
+    """Of the matrix whose rows the processes have between them."""
+    tall = np.concatenate([matrix, np.zeros((matrix.shape[1],) * 2)])
+    triangles = np.concatenate(team.gather(np.linalg.qr(tall, mode="r")))
+    _, values, directions = np.linalg.svd(triangles, full_matrices=False)
     return np.asarray(directions[values <= tolerance].T)

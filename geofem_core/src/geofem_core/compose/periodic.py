@@ -41,6 +41,7 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
     """
     space = mesh_space(space, "a periodic condition")
     mesh = space.mesh
+    mesh.team.refuse("periodic conditions")
     source, target = (named_group(mesh, names) for names in (first, second))
     if not source.dim == target.dim == mesh.dim - 1:
         raise InputError("a periodic condition joins groups of facets")

@@ -216,7 +216,9 @@ class Problem:
                 "a reaction needs a space with unknowns for each component, as lagrange"
             )
         residual = np.where(mine, self._solved.residual(), 0)
-        totals = np.array(units) @ residual[slice(*self._split.starts[index : index + 2])]
+        totals = self._split.team.total(
+            np.array(units) @ residual[slice(*self._split.starts[index : index + 2])]
+        )
         return totals.reshape(space.shape) if space.shape else totals.item()
 
     def _note(self, equations: Equations, steps: int = 0) -> None:

@@ -102,6 +102,8 @@ class MassInverse:
     def __init__(self, space: ElementSpace, stages: Stages) -> None:
         from scipy.sparse.linalg import splu
 
+        if isinstance(space, MeshSpace) and min(map(len, space.attachments)) <= space.mesh.dim:
+            space.mesh.team.refuse("projection onto a space that is not discontinuous")
         matrix = _mass(space, space, Integration(replace(stages, degree=None)))
         self.scale = 1 / np.sqrt(matrix.diagonal())
         self.matrix = csr_array(diags_array(self.scale) @ matrix @ diags_array(self.scale))

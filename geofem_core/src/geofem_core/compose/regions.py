@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..data.face_regions import group_region, interior_facet_region
 from ..data.mesh import Group, GroupNames, Mesh, group_names
-from ..data.pieces import Pieces, Region, cell_region, support_region
+from ..data.pieces import Pieces, Placement, Region, cell_region, support_region
 from ..errors import InputError, located, unknown
-from ..fields.locate import as_points, locate, refuse_outside
+from ..fields.locate import as_points, located_once, refuse_outside
 from ..forms.integration import Stages
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
@@ -79,14 +79,15 @@ class Where:
             points = as_points(self.at, mesh.ambient_dim)
             if not len(points):
                 raise InputError("the list of points is empty")
-            placed = locate(mesh, points, stages.geometric_detector())
-            refuse_outside(points, placed.cells < 0)
-        return (Pieces((placed,)),)
+            placed, outside = located_once(mesh, points, stages.geometric_detector())
+            refuse_outside(points, outside)
+        mine = placed.cells >= 0
+        return (Pieces((Placement(mesh, placed.cells[mine], placed.corners[:, :, mine]),)),)
 
 
 def named_group(mesh: Mesh, on: GroupNames | None) -> Group:
     """The groups' union, or the whole boundary for None. It is never empty."""
     group = Group(mesh.dim - 1, mesh.boundary_facets) if on is None else mesh.group(on)
-    if not len(group):
+    if not mesh.team.any(len(group)):
         raise InputError("the mesh has no boundary" if on is None else f"the group {on!r} is empty")
     return group

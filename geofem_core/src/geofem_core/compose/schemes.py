@@ -201,7 +201,7 @@ class Stepper:
     def _largest(self, x: Numbers) -> Floats:
         """For each field under dt; for all, if there is none."""
         fields = self.equations.total.evolving or range(len(self._rows))
-        return np.array([np.abs(x[self._rows[index]]).max() for index in fields])
+        return self.equations.split.team.largest([np.abs(x[self._rows[j]]).max() for j in fields])
 
 
 def _bdf2_weight(h: float, before: float) -> float:

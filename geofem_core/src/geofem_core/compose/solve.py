@@ -15,7 +15,7 @@ from ..fields.basis_list import as_spaces
 from ..interfaces.solver import NonlinearSolver, Solution, Solver, as_square_matrix, as_vector
 from ..progress import progress
 from ..registry import make, name_of
-from .nullspace import NullTest, open_constants
+from .nullspace import NullTest, open_constants, pins_of
 from .split import Constraints, Split
 
 
@@ -65,18 +65,17 @@ class Inverse:
                 f"the matrix has {self._matrix.shape[0]} rows, but there are {len(split.fixed)} "
                 "unknowns"
             )
-        self._label = f"solving for {len(split.fixed):,} unknowns"
+        self._label = f"solving for {len(split.fixed):,} unknowns" + " here" * (split.team.size > 1)
         with progress(self._label):
             system = split.system(self._matrix, loads)
             self.constants = open_constants(split, system, names or field_names(len(split.spaces)))
-            self._pins = [constant.pin for constant in self.constants]
-            if self._pins:
+            if self.constants:
                 transposed = NullTest(csr_array(system.matrix.T), system)
-                self._conserving = not any(
-                    transposed.violated(c.vector[split.free], c.field).any() for c in self.constants
+                self._conserving = not split.team.any(
+                    [transposed.violated(c.vector[split.free], c.field) for c in self.constants]
                 )
                 del system, transposed
-                self._split = split.pinned(self._pins)
+                self._split = split.pinned(pins_of(self.constants))
                 system = self._split.system(self._matrix, loads)
             self._name, self._solve = name_of(solver), solver.checked(system)
 
@@ -92,13 +91,13 @@ class Inverse:
             if self.constants:
                 sizes = np.abs(rhs) + magnitudes_times(self._matrix, np.abs(fixed_values))
                 for constant, source in zip(self.constants, self._net_sources(load), strict=True):
-                    notes.append(constant.judge(source, float(np.abs(constant.vector) @ sizes)))
+                    notes.append(constant.judge(source, constant.share_of(sizes)))
                     load = load - source * constant.weights
-            start = None if guess is None or self._pins else guess[self._split.free]
+            start = None if guess is None or self.constants else guess[self._split.free]
             solution = self._solve(self._split.restricted(load), start)
         x = self._split.extended(solution.x, fixed_values)
         for constant in self.constants:
-            x -= (constant.weights @ x) * constant.vector
+            x = constant.removed_from(x)
         solution.x, solution.notes, solution.method = (
             x,
             solution.notes + notes,
@@ -108,7 +107,7 @@ class Inverse:
 
     def _net_sources(self, load: Floats) -> Floats:
         if self._conserving:
-            return np.array([constant.vector @ load for constant in self.constants])
+            return np.array([constant.net(load) for constant in self.constants])
         return np.asarray(np.linalg.solve(self._responses, self._left_over(load)))
 
     @cached_property
@@ -119,7 +118,8 @@ class Inverse:
         """The residual in the pinned rows, once all others are solved."""
         inside = self._solve(self._split.restricted(load)).x
         x = self._split.extended(inside, np.zeros(len(load)))
-        return np.asarray(self._split.folded(load - self._matrix @ x)[self._pins])
+        left = self._split.folded(load - self._matrix @ x)
+        return np.array([constant.at_pin(left) for constant in self.constants])
 
 
 def linear_solver(choice: Any) -> Solver:

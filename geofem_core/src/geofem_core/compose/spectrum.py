@@ -17,7 +17,7 @@ from ..interfaces.solver import LinearSystem, Solution, Solver
 from ..limits import require_memory
 from ..progress import progress
 from ..registry import name_of
-from .nullspace import open_constants
+from .nullspace import open_constants, pins_of
 from .split import Split
 
 _MOST_DENSE = 200
@@ -33,16 +33,18 @@ def modes(
     near: complex | None,
 ) -> tuple[Numbers, list[Solution]]:
     """For A and M over all unknowns. A constant that both ignore, as in a pressure, is left out."""
+    split.team.refuse("eigenvalues")
     a, m = (abs(matrix).sum() or 1.0 for matrix in matrices)
     if not split.free.size or not matrices[1].count_nonzero():
         raise InputError("there is no unknown that is free and has a mass")
     constants = open_constants(split, split.system(matrices[0] / a + matrices[1] / m), names)
-    split = split.pinned([constant.pin for constant in constants])
+    split = split.pinned(pins_of(constants))
     spectrum = _Spectrum(split.system(matrices[0]), split.system(matrices[1]), solver)
     (values, vectors), found = spectrum.pairs(count, near), []
     for y in vectors.T:
         x = split.extended(y, split.values)
-        x = x - sum((constant.weights @ x) * constant.vector for constant in constants)
+        for constant in constants:
+            x = constant.removed_from(x)
         found.append(Solution(x, spectrum.iterations, spectrum.method, spectrum.residual))
     return values, found
 

@@ -11,10 +11,11 @@ from scipy.sparse import csr_array
 from ..arrays import Floats, Indices, Numbers
 from ..data.matrices import submatrix
 from ..data.ordering import morton_order, ranks_in, stable_order
+from ..data.team import Sharing
 from ..errors import InputError
 from ..fields.function import Function
 from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.mesh_space import MeshSpace, team_of
 from ..interfaces.solver import LinearSystem, Unknowns
 from .blocks import Spaces, offsets
 from .constraints import Constraint
@@ -30,11 +31,14 @@ class Split:
     Attributes:
         fixed: A mask.
         tied: The unknowns that periodic conditions express by others.
+        sharing: Which entries of x other processes have too. x and y are consistent.
     """
 
     def __init__(self, spaces: Spaces, constraints: Constraints) -> None:
         self.spaces, self.starts = spaces, offsets(spaces)
         self.fixed = np.zeros(self.starts[-1], bool)
+        self.sharing = Sharing.joined([team_of(space).sharing(space) for space in spaces])
+        self.team = self.sharing.team
         many = isinstance(constraints, list | tuple)
         listed: Any = constraints if many else [constraints] * (constraints is not None)
         placed = [(given, self.starts[self.field_of(given)]) for given in listed]
@@ -121,7 +125,7 @@ class Split:
 
     def restricted(self, residual: Numbers) -> Numbers:
         """P^T r."""
-        return self.folded(residual)[self.free]
+        return self.sharing.summed(self.folded(residual))[self.free]
 
     def extended(self, y: Numbers, base: Numbers) -> Numbers:
         """x, with the unknowns that are neither free nor tied taken from `base`."""
@@ -146,7 +150,10 @@ class Split:
             for i, (space, start) in enumerate(zip(self.spaces, self.starts, strict=False))
         )
         return LinearSystem(
-            submatrix(self._ties.folded_matrix(matrix), self.free), tuple(fields), loads
+            submatrix(self._ties.folded_matrix(matrix), self.free),
+            tuple(fields),
+            loads,
+            self.sharing.take(self.free),
         )
 
     def functions(self, vector: Floats) -> tuple[Function, ...]:

@@ -70,6 +70,7 @@ class FormTerm:
     ) -> None:
         check_signature(term.form, 2)
         self.term, self._spaces, self._many, self._base = term, spaces, many, base
+        self.unsteady: set[Piece]
         readings, self._branches, clock.traced = clock.readings, False, True
         try:
             self._take_apart()
@@ -108,7 +109,7 @@ class FormTerm:
             self._blocks = blocks = Blocks(self._form, [*spaces] * 2, spaces, where, self._base)
         self._has_rates = bool(now.rates_read)
         self.pieces: list[Piece] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
-        self.unsteady: set[Piece] = blocks.unsteady
+        self.unsteady = blocks.unsteady
         state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
         self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
 

@@ -105,6 +105,7 @@ def planned(
         chosen: Writer = make("writer", writer_name(path) if writer is None else writer, **options)
         if mesh is not None:
             chosen.check(mesh)
+            path = chosen.index_path(path) if mesh.team.size > 1 else path
         refuse_overwriting(path, inputs)
         check_place(path)
     return Output(path, chosen, mesh, inputs)
@@ -144,8 +145,13 @@ def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
                 assert output.mesh is not None
                 scratch = staging.path_for(output.path)
                 output.writer.write(scratch, output.mesh, output.writable(fields))
+                if output.mesh.team.rank:
+                    staging.expect_no(scratch)
                 for written in scratch.parent.iterdir():
                     refuse_overwriting(output.path.parent / written.name, output.inputs)
+        for output, _ in outputs[:1]:  # No process moves its files before all have written theirs.
+            assert output.mesh is not None
+            output.mesh.team.gather(None)
 
 
 class Staging:
@@ -154,6 +160,7 @@ class Staging:
     def __init__(self) -> None:
         self._cleanup = ExitStack()
         self._targets: dict[Path, Path] = {}
+        self._optional: set[Path] = set()
 
     def path_for(self, target: Path) -> Path:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -161,6 +168,10 @@ class Staging:
         path = Path(self._cleanup.enter_context(scratch)) / target.name
         self._targets[path] = target
         return path
+
+    def expect_no(self, path: Path) -> None:
+        """Only the files beside it are this process's to write."""
+        self._optional.add(path)
 
     def __enter__(self) -> "Staging":
         return self
@@ -177,7 +188,7 @@ class Staging:
 
     def _move(self) -> None:
         for path in self._targets:
-            if not path.exists():
+            if not (path.exists() or path in self._optional):
                 raise GeofemError(f"the writer of {path.name} wrote no such file")
         for path, target in self._targets.items():
             # A main file goes last, as it may point to the files beside it.

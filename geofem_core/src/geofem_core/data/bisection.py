@@ -20,6 +20,7 @@ def bisect(mesh: Mesh, marked: ArrayLike) -> Mesh:
 
     `marked` holds cell numbers, or is a mask. The old points keep their numbers.
     """
+    mesh.team.refuse("refinement")
     marked = np.asarray(marked)
     if marked.ndim != 1 or (marked.dtype == bool and len(marked) != len(mesh.cells)):
         raise InputError(f"marked must be cell numbers, or a mask of length {len(mesh.cells)}")

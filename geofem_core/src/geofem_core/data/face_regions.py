@@ -22,14 +22,17 @@ def group_region(mesh: Mesh, group: Group) -> Region:
         return cell_region(mesh, group.members)
     cells, local, member = topology.faces_among(mesh.cells, group.members)
     _, first, parents = np.unique(member, return_index=True, return_counts=True)
-    if group.dim == mesh.dim - 1 and (parents == 2).all():
+    is_facets, inner = group.dim == mesh.dim - 1, mesh.team.any(parents > 1)
+    if is_facets and mesh.team.size > 1:  # The other cell may be another process's.
+        inner = mesh.team.any(topology.find_rows(group.members, mesh.boundary_facets) < 0)
+    elif is_facets and (parents == 2).all():
         places = (cells * (mesh.dim + 1) + local)[np.argsort(member, kind="stable")]
         return _two_sided(mesh, _oriented(mesh, places.reshape(-1, 2)))
-    region, inner = [], bool(parents.max(initial=0) > 1)
+    region = []
     for number, face in enumerate(faces(mesh.dim, group.dim)):
         chosen = first[local[first] == number]
-        if len(chosen):
-            opposite = mesh.dim - number if group.dim == mesh.dim - 1 else None
+        if len(chosen) or not (number or len(first)):  # An empty region still tells its kind.
+            opposite = mesh.dim - number if is_facets else None
             placed = face_placement(mesh, cells[chosen], face)
             region.append(Pieces((placed,), opposite=opposite, inner=inner))
     return tuple(region)
@@ -37,6 +40,7 @@ def group_region(mesh: Mesh, group: Group) -> Region:
 
 def interior_facet_region(mesh: Mesh) -> Region:
     """All facets between two cells."""
+    mesh.team.refuse("integrals over interior facets")
     places = _neighbours(mesh)
     turn = places[:, 0] % (mesh.dim + 1) > places[:, 1] % (mesh.dim + 1)  # For fewer batches.
     return _two_sided(mesh, np.where(turn[:, None], places[:, ::-1], places))

@@ -11,6 +11,7 @@ from ..arrays import Floats, Indices, as_floats, as_indices
 from ..errors import InputError, format_point, unknown
 from ..kernels import in_threads, thread_count
 from . import geometry, topology
+from .team import ALONE, Team
 
 GroupNames = str | int | Iterable[str | int]
 _BLOCK = 1 << 14
@@ -53,6 +54,9 @@ class Mesh:
         groups: By name, either a flat array of cell numbers, or rows of vertex numbers for
             facets, edges or points.
     """
+
+    team: Team = ALONE
+    """The processes that have the other parts, if this is one part of a distributed mesh."""
 
     def __init__(
         self,
@@ -128,11 +132,12 @@ class Mesh:
     def measure(self, on: GroupNames | None = None) -> float:
         """The length, area or volume of the mesh, or of some of its groups."""
         if on is None:
-            return float(self.cell_measures.sum())
-        group = self.group(on)
-        if group.dim == self.dim:
-            return float(self.cell_measures[group.members].sum())
-        return float(geometry.measures(geometry.vertices_of(self.points, group.members)).sum())
+            measures = self.cell_measures
+        elif (group := self.group(on)).dim == self.dim:
+            measures = self.cell_measures[group.members]
+        else:
+            measures = geometry.measures(geometry.vertices_of(self.points, group.members))
+        return float(self.team.total(measures.sum()))
 
     def __repr__(self) -> str:
         space = "" if self.dim == self.ambient_dim else f" in {self.ambient_dim}D"

@@ -111,7 +111,7 @@ def cell_region(mesh: Mesh, cells: Indices | None = None) -> Region:
     """Some cells of a mesh, or all."""
     cells = np.arange(len(mesh.cells), dtype=np.int32) if cells is None else cells
     corners = reference_vertices(mesh.dim)[:, :, None]
-    return (Pieces((Placement(mesh, cells, corners),), whole=True),) if len(cells) else ()
+    return (Pieces((Placement(mesh, cells, corners),), whole=True),)
 
 
 def support_region(support: Floats) -> Region:

@@ -21,6 +21,7 @@ from .simplex import subdivision
 
 def refine(mesh: Mesh, times: int = 1) -> Mesh:
     """Halve every edge, `times` times. Groups are kept; a curved boundary stays a polygon."""
+    mesh.team.refuse("refinement")
     require_room_to_refine(mesh, times)
     for _ in range(times):
         mesh = _halved(mesh)

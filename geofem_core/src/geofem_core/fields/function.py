@@ -14,7 +14,7 @@ from ..interfaces.mesh_space import MeshSpace
 from ..interfaces.solver import Solution
 from .basis_list import as_space
 from .evaluation import from_basis_functions
-from .locate import as_points, locate, refuse_outside
+from .locate import as_points, located_once, refuse_outside
 
 OUTSIDE_ADVICE = "; give a fill value, or ask to extrapolate"
 _BLOCK = 1 << 14
@@ -54,13 +54,14 @@ class Function:
         targets = as_points(points, ambient_dim(space))
         check_outside_options(space, fill, extrapolate)
         if isinstance(space, MeshSpace):
-            placed = locate(space.mesh, targets, detector, extrapolate)
-            outside = placed.cells < 0
+            placed, outside = located_once(space.mesh, targets, detector, extrapolate)
             values = np.empty((len(targets), *space.shape), self.coefficients.dtype)
             for start in range(0, len(targets), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 found = self.in_cells(placed.cells[block], placed.corners[0, :, None, block])
                 values[block] = found[:, 0].T.reshape(-1, *space.shape)
+            values[placed.cells < 0] = 0
+            values = space.mesh.team.total(values)
         else:
             matrix, outside = from_basis_functions(space, targets, (), detector)
             values = (matrix @ self.coefficients).reshape(len(targets), *space.shape)

@@ -42,6 +42,24 @@ def locate(
     mesh: Mesh, points: Floats, detector: Any = None, extrapolate: bool = False
 ) -> Placement:
     """One cell for each point, or -1 where there is none. Round-off outside counts as inside."""
+    mesh.team.refuse("moving data off a distributed mesh")
+    return _locate(mesh, points, detector, extrapolate)
+
+
+def located_once(
+    mesh: Mesh, points: Floats, detector: Any = None, extrapolate: bool = False
+) -> tuple[Placement, Indices]:
+    """`locate`, and a mask of the points outside. Of several processes, one gets each point."""
+    team = mesh.team
+    if team.size > 1 and (extrapolate or len(set(team.gather(points.tobytes()))) > 1):
+        team.refuse("extrapolation, and values at points that differ between the processes")
+    placed = _locate(mesh, points, detector, extrapolate)
+    found = np.array(team.gather(placed.cells >= 0))
+    placed.cells[found[: team.rank].any(axis=0)] = -1
+    return placed, np.asarray(~found.any(axis=0))
+
+
+def _locate(mesh: Mesh, points: Floats, detector: Any, extrapolate: bool) -> Placement:
     simplices = mesh.points.take(mesh.cells, axis=0)
     cells = np.full(len(points), -1, np.int32)
     reference = np.zeros((mesh.dim, len(points)))

@@ -211,6 +211,6 @@ class Source:
         if not pieces.two_sided:
             raise FormError(
                 f"{what} has two values or more inside the mesh, so it can be used only on groups "
-                "of facets that all lie between two cells"
+                "of facets that all lie between two cells, and not under MPI"
             )
         return True

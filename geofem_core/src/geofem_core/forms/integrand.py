@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..data.pieces import Pieces
+from ..data.pieces import Pieces, Placement
 from ..errors import FormError, InputError, format_point
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.quadrature_rule import Rule
@@ -134,6 +135,12 @@ class NotFiniteError(InputError, FloatingPointError):
 def probe_source(example: Pieces, integration: Integration) -> Source:
     """Arguments for a first call, at the centre of one piece."""
     centre = Rule(np.full((1, example.dim), 1 / (example.dim + 1)), np.ones(1))
+    if not len(example):  # Other processes have the region, so any cell stands in.
+        placed = example.placements[0]
+        corners = placed.corners if placed.corners.size else np.zeros((1, placed.mesh.dim, 1))
+        example = replace(
+            example, placements=(Placement(placed.mesh, np.zeros(1, np.int32), corners),)
+        )
     return Source(
         Block(example.take(np.zeros(1, int)), centre), integration.coefficients, probe=True
     )

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+from ..arrays import Indices
 from ..data.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -23,3 +24,10 @@ class MeshProvider(ABC):
     def fitted(self, mesh: Mesh) -> Mesh:
         """A refinement of this provider's mesh, moved onto the true shape if that is curved."""
         return mesh
+
+    def part(self, rank: int, count: int) -> tuple[Mesh, Indices] | None:
+        """Optional: one of `count` parts, made without the whole, and its points' numbers in that.
+
+        The numbers ascend. Each part has every group, and each member of a group is in one part.
+        """
+        return None

@@ -17,6 +17,7 @@ from ..arrays import Floats, Indices
 from ..data import geometry, topology
 from ..data.mesh import Group, Mesh
 from ..data.simplex import faces
+from ..data.team import ALONE, Team
 from ..errors import InputError
 from ..limits import require_memory
 from .element_space import BasisFunction, ElementSpace
@@ -153,6 +154,10 @@ class MeshSpace(ElementSpace):
                 table[local] = count + each * cell_faces[:, number] + np.arange(each)[:, None]
             count += each * len(rows)
         return np.ascontiguousarray(table.T), count
+
+
+def team_of(space: ElementSpace) -> Team:
+    return space.mesh.team if isinstance(space, MeshSpace) else ALONE
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,13 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices, as_numbers
 from ..data.matrices import magnitudes_times
+from ..data.team import ALONE, Sharing, Team
 from ..errors import InputError, SolveError
 from .element_space import ElementSpace
+
+SERIAL_SOLVER = (
+    'this solver works in one process only; under MPI use "petsc", as with --set solver.use=petsc'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +43,32 @@ class Unknowns:
 class LinearSystem:
     """A square matrix with the constraints taken out, and, if known, what its rows stand for.
 
-    `loads` is about the number of right-hand sides to come, where that is known.
+    `loads` is about the number of right-hand sides to come, where that is known. Only a solver with
+    a `team` gets one process's part of a system: see `Sharing`. Then b and x are consistent.
     """
 
     matrix: csr_array
     fields: tuple[Unknowns, ...] = ()
     loads: int = 1
+    sharing: Sharing = field(default_factory=Sharing)
+
+    def residual(self, rhs: Floats, x: Floats) -> Floats:
+        return np.asarray(rhs - self.sharing.summed(self.matrix @ x))
 
     @cached_property
     def symmetric(self) -> bool:
         """Whether A x = A^H x to round-off in every row, for a random x: Hermitian, if complex."""
-        x = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[0])
-        gap = np.abs(self.matrix @ x - (self.matrix.T @ x).conj())
-        return bool((gap <= 1e-11 * self.row_sizes).all())
+        summed = self.sharing.summed
+        x = summed(
+            np.random.default_rng(self.sharing.team.rank).uniform(1, 2, self.matrix.shape[0])
+        )
+        gap = np.abs(summed(self.matrix @ x - (self.matrix.T @ x).conj()))
+        return not self.sharing.team.any(gap > 1e-11 * self.row_sizes)
 
     @cached_property
     def row_sizes(self) -> Floats:
         """The sum of |A[i, j]| over each row."""
-        return magnitudes_times(self.matrix, np.ones(self.matrix.shape[1]))
+        return self.sharing.summed(magnitudes_times(self.matrix, np.ones(self.matrix.shape[1])))
 
 
 @dataclass(eq=False)
@@ -99,6 +112,10 @@ class Solver(ABC):
     def prepare(self, system: LinearSystem) -> LinearSolve:
         """Do the work that depends on the matrix alone, and return a function of b."""
 
+    def team(self) -> Team:
+        """The processes that it can solve on together. By default, this one alone."""
+        return ALONE
+
     def preconditioner(self, system: LinearSystem) -> Callable[[Floats], Floats]:
         """A fixed linear map near the inverse, such as one multigrid cycle."""
         solve = self.prepare(system)
@@ -108,15 +125,18 @@ class Solver(ABC):
         """`prepare`, with the true residual of every result held against `rtol`."""
         if not 0 < self.rtol < 1:
             raise InputError(f"rtol must lie between 0 and 1, not {self.rtol}")
+        team, norm = system.sharing.team, system.sharing.norm
+        if team.size > 1 and self.team() is not team:
+            raise InputError(SERIAL_SOLVER)
         is_complex = np.iscomplexobj(system.matrix.data)
         if is_complex and not self.complex_matrices:
             raise SolveError(
                 f'{type(self).__name__} takes real matrices only; use "direct" or "gmres"'
             )
-        solve = self.prepare(system) if system.matrix.shape[0] else None
+        solve = self.prepare(system) if team.any(system.matrix.shape[0]) else None
 
         def solve_and_check(rhs: Floats, guess: Floats | None = None) -> Solution:
-            size = _norm(rhs)
+            size = norm(rhs)
             if solve is None or size == 0:
                 return Solution(np.zeros_like(rhs))
             if np.iscomplexobj(rhs) and not is_complex:
@@ -126,15 +146,15 @@ class Solver(ABC):
             rhs = rhs.astype(system.matrix.dtype, copy=False)
             guessed = self.takes_guess and guess is not None and guess.dtype == rhs.dtype
             solution = solve(rhs, guess) if guessed else solve(rhs)
-            residual = rhs - system.matrix @ solution.x
+            residual = system.residual(rhs, solution.x)
             if solution.iterations or guessed:
                 residual = self._evened_out(system, solve, rhs, solution, residual)
-            solution.residual = _norm(residual) / size
+            solution.residual = norm(residual) / size
             if solution.residual <= self.rtol:
                 return solution
             # Forming A x itself loses digits; a direct solver that is down to that has done all it
             # can.
-            noise = 1e-15 * _norm(system.row_sizes * solution.x) / size
+            noise = 1e-15 * norm(system.row_sizes * solution.x) / size
             at_round_off = solution.residual <= min(noise, 1e-3)
             if at_round_off and not solution.iterations:
                 return solution
@@ -156,11 +176,12 @@ class Solver(ABC):
         residual: Floats,
     ) -> Floats:
         """Go on if huge rows, such as a penalty's, have hidden the residual of the others."""
+        norm = system.sharing.norm
         weights = 1 / np.where(system.row_sizes > 0, system.row_sizes, np.inf)
-        target, scaled_target = self.rtol * _norm(rhs), 1e3 * self.rtol * _norm(weights * rhs)
+        target, scaled_target = self.rtol * norm(rhs), 1e3 * self.rtol * norm(weights * rhs)
         for rounds_left in reversed(range(4)):
-            even = _norm(weights * residual) <= scaled_target + 1e-14 * _norm(solution.x)
-            if even or not _norm(residual) <= target:
+            even = norm(weights * residual) <= scaled_target + 1e-14 * norm(solution.x)
+            if even or not norm(residual) <= target:
                 break
             if not rounds_left:
                 raise SolveError(
@@ -172,7 +193,7 @@ class Solver(ABC):
                 solution.x + correction.x,
                 solution.iterations + correction.iterations,
             )
-            residual = rhs - system.matrix @ solution.x
+            residual = system.residual(rhs, solution.x)
         return residual
 
     def solve(self, matrix: Any, rhs: Floats) -> Solution:
@@ -186,6 +207,9 @@ class NonlinearSolver(ABC):
 
     linear: Solver
     """The solver for the steps."""
+
+    takes_norm: bool = False
+    """Whether `find_root` judges vectors by a keyword `norm` alone, and so can work under MPI."""
 
     @abstractmethod
     def find_root(
@@ -220,12 +244,3 @@ def as_vector(values: Any, size: int, what: str = "the right-hand side") -> Floa
     if vector.shape != (size,):
         raise InputError(f"{what} must have shape ({size},), not {vector.shape}")
     return vector
-
-
-def _norm(vector: Floats) -> float:
-    """Not by BLAS, whose threads would then spin on the cores that the kernels need."""
-    return float(
-        np.sqrt(
-            np.einsum("i,i", vector.conj() if vector.dtype.kind == "c" else vector, vector).real
-        )
-    )

@@ -33,6 +33,13 @@ class Writer(ABC):
         """
         raise InputError(f"the writer {type(self).__name__} holds no time series; use .pvd")
 
+    def index_path(self, path: Path) -> Path:
+        """Optional: the file that ties together the pieces of a distributed mesh.
+
+        All processes then call `write` or `append` with that path; see `mesh.team`.
+        """
+        raise InputError(f"not supported under MPI: {path.suffix} files; write .vtu, .pvd or .csv")
+
     def check(self, mesh: Mesh) -> None:  # noqa: B027
         """Raise InputError if results on this mesh cannot be written. Runs before the solve."""
 

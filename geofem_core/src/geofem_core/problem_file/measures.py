@@ -15,13 +15,13 @@ from ..data.mesh import Mesh
 from ..defaults import DEFAULTS
 from ..fields.function import Function
 from ..forms.sampling import coefficient_at
-from ..interfaces.mesh_space import MeshSpace
+from ..interfaces.mesh_space import MeshSpace, team_of
 
 
 def errors_of(u: Function, exact: Any, loose: Sequence[int], mesh: Mesh) -> dict[str, float]:
     """The `loose` components were given zero mean, and get that of the exact solution."""
     if loose:
-        rule = {"quadrature_degree": 2 * u.space.degree + 4}
+        rule: dict[str, Any] = {"quadrature_degree": 2 * u.space.degree + 4}
         total, size = (
             integrate(lambda at: coefficient_at(at, "f"), mesh, f=f, **rule) for f in (exact, 1)
         )
@@ -44,4 +44,5 @@ def range_of(function: Function) -> list[float]:
         if (components := math.prod(space.shape)) > 1:
             values = np.linalg.norm(values.reshape(-1, components), axis=1)
     values = np.abs(values) if np.iscomplexobj(values) else values
-    return [float(values.min()), float(values.max())]
+    low, high = team_of(space).largest([-values.min(), values.max()])
+    return [float(-low), float(high)]

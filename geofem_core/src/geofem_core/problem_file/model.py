@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..compose.constraints import Constraint, dirichlet
-from ..compose.making import make_mesh, reader_name
+from ..compose.making import make_mesh, reader_name, team_of_launch
 from ..compose.periodic import Tie, periodic
 from ..compose.problem import Problem
 from ..compose.regions import Where, named_group
+from ..compose.solve import linear_solver
 from ..compose.terms import Term
 from ..data.mesh import Mesh
 from ..defaults import DEFAULTS
@@ -18,6 +19,7 @@ from ..forms.at import At
 from ..forms.integrand import Form
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_provider import MeshProvider
+from ..interfaces.solver import SERIAL_SOLVER
 from ..options import describe, fits
 from ..registry import make, registry
 from .data import Datum
@@ -52,6 +54,7 @@ class ProblemFile:
     """The parts of a file that do not depend on the mesh, and how to build those that do."""
 
     def __init__(self, path: Path, settings: Sequence[str] = ()) -> None:
+        self.team = team_of_launch()
         self.root, self._own_parameters = load(path, settings)
         self.root.allow(TABLES)
         self.notes: dict[str, None] = {}
@@ -60,6 +63,10 @@ class ProblemFile:
         self.parameters = Parameters(self.root.table("parameters").values)
         self.builder = Builder(path, self.parameters)
         self.solver = self._optional("solver", DEFAULTS["solver"])
+        if self.team.size > 1 and linear_solver(self.solver).team() is not self.team:
+            raise InputError(f"solver: {SERIAL_SOLVER}")
+        for key in sorted(self.root.values.keys() & {"meshes", "periodic", "eigen", "adapt"}):
+            self.team.refuse(f"[{key}]")
         self.providers: dict[str, MeshProvider] = {}
         self.parameters.timed = "time" in self.root.values
         self._coefficients: dict[str, Any] = {}
@@ -87,7 +94,10 @@ class ProblemFile:
             default = None if path is None else reader_name(Path(str(path)))
             self.providers[name] = self.builder.build("mesh", table, default=default)
             with table.at():
-                meshes[name] = make_mesh(self.providers[name])
+                provider = self.providers[name]
+                meshes[name] = (
+                    self.team.distribute(provider) if self.team.size > 1 else make_mesh(provider)
+                )
         self.parameters.dim = meshes[MAIN_MESH].ambient_dim
         for name in self.parameters.trees.keys() & self.parameters.given_names():
             raise InputError(f"parameters.{name}: this name belongs to the coordinates or the time")

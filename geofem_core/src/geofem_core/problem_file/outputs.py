@@ -89,10 +89,12 @@ class Sheet:
                 raise InputError("this file is for the values of [report], and there are none")
             refuse_overwriting(path, file.builder.inputs)
             check_place(path)
-        self.path, self._header = path, list[str]()
+        self.path, self._header, self._silent = path, list[str](), file.team.rank > 0
 
     def add(self, row: Mapping[str, Any], resumed: bool = False) -> None:
         """The first row replaces the file; after a resumption, what it has from that time on."""
+        if self._silent:
+            return
         cells = dict(
             cell for name, value in row.items() for cell in _cells(name, np.asarray(value))
         )

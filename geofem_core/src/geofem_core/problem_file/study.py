@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..compose.write import refuse_overwriting
 from ..errors import InputError, located
 from ..fields.function import Function
@@ -109,6 +111,7 @@ class Study:
         next(self._steps, None)  # This removes the checkpoint, which is needed until here.
         info = next(iter(self.states[-1].values())).info
         assert info is not None
+        team = self.file.team
         stages = {
             "mesh": map(name_of, self.file.providers.values()),
             "space": [name_of(field.space) for field in self.fields],
@@ -116,8 +119,12 @@ class Study:
             "writer": outputs.writers if outputs else [],
         }
         return solved, {
-            "cells": sum(len(mesh.cells) for mesh in self.meshes.values()),
-            "dofs": sum(field.space.size for field in self.fields),
+            "cells": sum(team.total(len(mesh.cells)) for mesh in self.meshes.values()),
+            "dofs": sum(
+                team.total(len(team.sharing(f.space).own(np.empty(f.space.size))))
+                for f in self.fields
+            ),
+            **({"ranks": team.size} if team.size > 1 else {}),
             "components": {
                 s: ", ".join(dict.fromkeys(names)) for s, names in stages.items() if names
             },

@@ -108,6 +108,10 @@ def cutters(
         if isinstance(function.space, MeshSpace):
             meshes.setdefault(function.space.mesh, name)
     placed = all(pieces.placement(mesh) for pieces in region for mesh in meshes)
+    for pieces in region:
+        for mesh in meshes:
+            if not pieces.placement(mesh):
+                mesh.team.refuse("integrals between a distributed mesh and another mesh")
     detector = None if placed else integrand.integration.stages.geometric_detector()
     led: Sequence[Pieces] = region
     if led_by is not None:

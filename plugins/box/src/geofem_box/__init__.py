@@ -59,21 +59,45 @@ class Box(MeshProvider):
             )
 
     def mesh(self) -> Mesh:
-        cells = math.prod(self.counts) * math.factorial(self.dim)
+        return self._block([range(count) for count in self.counts])
+
+    def part(self, rank: int, count: int) -> tuple[Mesh, Indices] | None:
+        """A block of cubes, from halving the longest side again and again."""
+        if math.prod(self.counts) < 2 * count:
+            return None
+        cubes = [range(length) for length in self.counts]
+        while count > 1:
+            axis, lower = int(np.argmax([len(side) for side in cubes])), count // 2
+            if len(cubes[axis]) < 2:
+                raise InputError("the box has too few cells for so many processes")
+            cut = max(1, len(cubes[axis]) * lower // count)
+            if rank < lower:
+                cubes[axis], count = cubes[axis][:cut], lower
+            else:
+                cubes[axis], count, rank = cubes[axis][cut:], count - lower, rank - lower
+        places = np.ix_(*(range(side.start, side.stop + 1) for side in cubes))
+        return self._block(cubes), np.ravel_multi_index(
+            places, [n + 1 for n in self.counts]
+        ).ravel()
+
+    def _block(self, cubes: list[range]) -> Mesh:
+        cells = math.prod(side.stop - side.start for side in cubes) * math.factorial(self.dim)
         require_memory(cells * 24 * (self.dim + 1), f"a box of {min(cells, 1e300):.3g} cells")
         axes = [
-            np.linspace(low, high, n + 1)
-            for low, high, n in zip(self.lower, self.upper, self.counts, strict=True)
+            np.linspace(low, high, n + 1)[side.start : side.stop + 1]
+            for low, high, n, side in zip(self.lower, self.upper, self.counts, cubes, strict=True)
         ]
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.dim)
-        numbers = np.arange(len(points), dtype=np.int32).reshape([n + 1 for n in self.counts])
-        sides = {
-            f"{'xyz'[axis] if axis < 3 else f'x{axis}'}{name}": _kuhn(
-                np.asarray(numbers.take(end, axis))
-            )
-            for axis in range(self.dim)
-            for name, end in (("min", 0), ("max", -1))
-        }
+        numbers = np.arange(len(points), dtype=np.int32).reshape([len(axis) for axis in axes])
+        sides = {}
+        for axis, side in enumerate(cubes):
+            letter = "xyz"[axis] if axis < 3 else f"x{axis}"
+            for name, end, outer in (
+                ("min", 0, side.start == 0),
+                ("max", -1, side.stop == self.counts[axis]),
+            ):
+                facets = _kuhn(np.asarray(numbers.take(end, axis)))
+                sides[letter + name] = facets if outer else facets[:0]
         return Mesh(points, _kuhn(numbers), groups=sides)
 
 

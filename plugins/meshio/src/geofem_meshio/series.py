@@ -3,6 +3,7 @@
 The list has one line per time, so that adding one reads and writes its end only.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -15,19 +16,26 @@ from .writers import Vtu
 
 _HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
 _FOOT = b"</Collection>\n</VTKFile>\n"
-_ENTRY = re.compile(rb'<DataSet timestep="([-+.e\d]+)" part="0" file=.*-(\d{6,})\.vtu./>\n')
+_ENTRY = re.compile(rb'<DataSet timestep="([-+.e\d]+)" part="0" file=.*-(\d{6,})\.p?vtu./>\n')
 
 
 class Pvd(Vtu):
     """A time series for ParaView: NAME.pvd lists NAME-000000.vtu and so on."""
 
+    def index_path(self, path: Path) -> Path:
+        return path
+
     def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
         self.append(path, 0.0, mesh, fields)
 
     def append(self, path: Path, time: float, mesh: Mesh, fields: Mapping[str, Function]) -> None:
-        number, end = _cut_off(path, time)
-        frame = _frame(path, number)
+        team = mesh.team
+        number, end = team.gather((0, 0) if team.rank else _cut_off(path, time))[0]
+        frame = _frame(path, number).with_suffix(".vtu" if team.size == 1 else ".pvtu")
         super().write(frame, mesh, fields)
+        team.gather(None)  # A frame is listed once all of its pieces exist.
+        if team.rank:
+            return
         entry = f'<DataSet timestep="{time!r}" part="0" file={quoteattr(frame.name)}/>\n'
         with path.open("r+b") as file:
             file.seek(end)
@@ -51,7 +59,14 @@ def _cut_off(path: Path, time: float) -> tuple[int, int]:
     scratch.write_bytes(text + _FOOT)
     scratch.replace(path)
     for entry in entries[len(kept) :]:
-        _frame(path, int(entry[2])).unlink(missing_ok=True)
+        frame = _frame(path, int(entry[2]))
+        if b".pvtu" in entry[0][-10:]:
+            frame = frame.with_suffix(".pvtu")
+            for rank in itertools.count():
+                if not (piece := frame.with_name(f"{frame.stem}-part{rank}.vtu")).exists():
+                    break
+                piece.unlink()
+        frame.unlink(missing_ok=True)
     return int(kept[-1][2]) + 1 if kept else 0, len(text)
 
 

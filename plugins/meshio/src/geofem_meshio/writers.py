@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -57,6 +58,18 @@ class Vtu(_Meshio):
 
     file_format = "vtu"
 
+    def index_path(self, path: Path) -> Path:
+        return path.with_suffix(".pvtu")
+
+    def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
+        if mesh.team.size == 1:
+            super().write(path, mesh, fields)
+            return
+        pieces = [path.with_name(f"{path.stem}-part{rank}.vtu") for rank in range(mesh.team.size)]
+        super().write(pieces[mesh.team.rank], mesh, fields)
+        if mesh.team.rank == 0:
+            _write_index(path, pieces)
+
     def _name(self, name: str) -> str:
         """meshio puts names into the XML as they are."""
         return "".join(c if c.isascii() and c not in "&<>\"'" else f"&#{ord(c)};" for c in name)
@@ -75,6 +88,24 @@ class Xdmf(_Meshio):
     """XDMF, with the arrays in an .h5 file of the same name."""
 
     file_format = "xdmf"
+
+
+def _write_index(path: Path, pieces: list[Path]) -> None:
+    """A .pvtu, which declares the arrays of the first piece."""
+    first = ElementTree.parse(pieces[0])
+    root = ElementTree.Element("VTKFile", type="PUnstructuredGrid", version="0.1")
+    grid = ElementTree.SubElement(root, "PUnstructuredGrid", GhostLevel="0")
+    for kind in ("Points", "PointData", "CellData"):
+        section = ElementTree.SubElement(grid, f"P{kind}")
+        for array in first.findall(f"*/Piece/{kind}/DataArray"):
+            keys = array.attrib.keys() & {"type", "Name", "NumberOfComponents"}
+            ElementTree.SubElement(
+                section, "PDataArray", {key: array.attrib[key] for key in sorted(keys)}
+            )
+    for piece in pieces:
+        ElementTree.SubElement(grid, "Piece", Source=piece.name)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
 def _cells(values: NodalValues) -> tuple[str, Indices]:

@@ -33,16 +33,14 @@ from geofem_core.extend import (
 
 _SHORTEST_STEP = 2.0**-30
 _PATIENCE = 5
+Norm = Callable[[Floats], Any]
 
 
 @dataclass(frozen=True)
 class _Iterate:
     x: Floats
     residual: Floats
-
-    @property
-    def size(self) -> float:
-        return float(np.linalg.norm(self.residual))
+    size: float
 
 
 class Newton(NonlinearSolver):
@@ -54,6 +52,8 @@ class Newton(NonlinearSolver):
         max_iterations: The most steps.
         line_search: If false, every step is taken whole.
     """
+
+    takes_norm = True
 
     def __init__(
         self,
@@ -78,6 +78,7 @@ class Newton(NonlinearSolver):
         rhs: Floats | None = None,
         *,
         prepare: Callable[[Any], LinearSolve] | None = None,
+        norm: Norm = np.linalg.norm,
     ) -> Solution:
         start = np.atleast_1d(as_numbers(guess, "the guess")).copy()
         target = np.zeros(len(start)) if rhs is None else as_vector(np.atleast_1d(rhs), len(start))
@@ -90,13 +91,15 @@ class Newton(NonlinearSolver):
                 values = np.full(len(x), np.nan)
             if values.shape != x.shape:
                 raise InputError(f"the function must give shape {x.shape}, not {values.shape}")
-            return _Iterate(x, values - target)
+            return _Iterate(x, values - target, float(norm(values - target)))
 
         solution, first = Solution(start), at(start)
         solution.history.append(first.size)
         try:
             with progress("newton") as task, np.errstate(over="ignore"):
-                for now in self._iterates(first, at, jacobian, prepare or self._prepare, solution):
+                for now in self._iterates(
+                    first, at, jacobian, prepare or self._prepare, norm, solution
+                ):
                     solution.x = now.x
                     solution.history.append(now.size)
                     task.status = f"step {len(solution.history)}, residual {now.size:.1e}"
@@ -114,6 +117,7 @@ class Newton(NonlinearSolver):
         at: Callable[[Floats], _Iterate],
         jacobian: Callable[[Floats], Any],
         prepare: Callable[[Any], LinearSolve],
+        norm: Norm,
         solution: Solution,
     ) -> Any:
         if not np.isfinite(now.size):
@@ -130,7 +134,7 @@ class Newton(NonlinearSolver):
                 return
             matrix = jacobian(now.x)
             noise = 4e-16 * (abs(as_square_matrix(matrix)) @ np.abs(now.x))
-            if (np.abs(now.residual) <= noise).all():
+            if not norm(1.0 * (np.abs(now.residual) > noise)):
                 return
             solve = prepare(matrix)
             step = solve(-now.residual)
@@ -139,22 +143,17 @@ class Newton(NonlinearSolver):
                 step.method,
                 step.notes,
             )
-            length = float(np.linalg.norm(step.x))
-            small = self.rtol * max(
-                float(np.linalg.norm(now.x)), 1e-6 * float(np.linalg.norm(first.x))
-            )
-            if length <= small and now.size <= 100 * np.linalg.norm(noise):
+            length = float(norm(step.x))
+            small = self.rtol * max(float(norm(now.x)), 1e-6 * float(norm(first.x)))
+            if length <= small and now.size <= 100 * norm(noise):
                 return  # The guess was the solution already, so its residual cannot fall.
-            if (
-                length <= 1e-6 * np.linalg.norm(now.x)
-                and at(now.x + step.x).size >= 0.99 * now.size
-            ):
+            if length <= 1e-6 * norm(now.x) and at(now.x + step.x).size >= 0.99 * now.size:
                 return  # The residual is down to its own round-off.
-            now = self._search(now, step.x, at, None if strict else solve)
+            now = self._search(now, step.x, at, None if strict else solve, norm)
             yield now
             # A huge first residual makes the relative test easy, so x must have settled as well.
-            if now.size <= self.rtol * first.size and np.linalg.norm(solve(-now.residual).x) <= max(
-                small, self.rtol * np.linalg.norm(now.x)
+            if now.size <= self.rtol * first.size and norm(solve(-now.residual).x) <= max(
+                small, self.rtol * norm(now.x)
             ):
                 return
         raise SolveError(f"{self.max_iterations} steps were not enough")
@@ -165,6 +164,7 @@ class Newton(NonlinearSolver):
         step: Floats,
         at: Callable[[Floats], _Iterate],
         solve: LinearSolve | None,
+        norm: Norm,
     ) -> _Iterate:
         share = 1.0
         while share >= _SHORTEST_STEP:
@@ -172,8 +172,8 @@ class Newton(NonlinearSolver):
             if np.isfinite(trial.size):
                 if not self.line_search or trial.size <= (1 - 0.25 * share) * now.size:
                     return trial
-                bound = (1 - 0.25 * share) * np.linalg.norm(step)
-                if solve and np.linalg.norm(solve(-trial.residual).x) <= bound:
+                bound = (1 - 0.25 * share) * norm(step)
+                if solve and norm(solve(-trial.residual).x) <= bound:
                     return trial
             elif not self.line_search:
                 raise SolveError("a step led to a residual that is not finite")

@@ -1,0 +1,50 @@
+"""Which unknowns a process shares, and PETSc's star forest that sums over their copies."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from geofem_core import Group, MeshSpace
+from geofem_core.extend import Floats, Numbers, Sharing, by_parts
+
+from .parts import Part
+from .rendezvous import meet
+
+
+def sharing_of(space: MeshSpace, mesh: Part, comm: Any) -> Sharing:
+    """A node is known by its face's vertices and its place there. The lowest rank owns it."""
+    cells, local = space.nodes_on(Group(mesh.dim - 1, mesh.skin))
+    nodes, faces = space.cell_nodes[cells, local], space.attachments
+    padded = np.array([[*face, *face[-1:] * mesh.dim][: mesh.dim] for face in faces])
+    places = np.array([faces[:index].count(face) for index, face in enumerate(faces)])
+    vertices = mesh.numbers[mesh.cells[cells[:, None], padded[local]]]
+    _, owners, originals = meet(np.column_stack([vertices, places[local]]), nodes, comm)
+
+    foreign, copies = owners != comm.rank, np.arange(space.copies)
+    ghosts, originals = (
+        (n[foreign, None] * space.copies + copies).ravel() for n in (nodes, originals)
+    )
+    remote = np.column_stack([owners[foreign].repeat(space.copies), originals])
+    forest = PETSc.SF().create(comm)
+    forest.setGraph(space.size, None, remote.astype(PETSc.IntType).ravel())
+    owned = np.ones(space.size, bool)
+    owned[ghosts] = False
+
+    def summed(additive: Floats) -> Floats:
+        total = np.array(additive, np.float64)
+        leaves = total[ghosts]
+        forest.reduceBegin(MPI.DOUBLE, leaves, total, MPI.SUM)
+        forest.reduceEnd(MPI.DOUBLE, leaves, total, MPI.SUM)
+        forest.bcastBegin(MPI.DOUBLE, total, leaves, MPI.REPLACE)
+        forest.bcastEnd(MPI.DOUBLE, total, leaves, MPI.REPLACE)
+        total[ghosts] = leaves
+        return total
+
+    def summed_parts(additive: Numbers) -> Numbers:
+        """A process with no share in some complex data has real zeros, and must still take part."""
+        is_complex = comm.allreduce(np.iscomplexobj(additive), MPI.LOR)
+        return by_parts(summed, additive.astype(complex) if is_complex else additive)
+
+    return Sharing(mesh.team, owned, summed_parts)
