@@ -1,6 +1,8 @@
 """Redraw the manual's pictures: python tools/draw_pictures.py FOLDER."""
 
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,18 @@ def heat_sink(folder):
         writer=gf.make_writer("png", colormap="inferno", dpi=90),
         **run.fields,
     )
+
+
+def gallery(folder):
+    """On a copy, as some examples read what others write. Of many modes, a few are drawn."""
+    shown = {"cavity": ["E_0", "E_2"], "sphere": ["u_1", "u_8"], "cantilever": ["bending", "shear"]}
+    with tempfile.TemporaryDirectory() as scratch:
+        examples = shutil.copytree(ROOT / "examples", Path(scratch) / "examples")
+        files = [*examples.glob("elements/*.toml"), *examples.glob("analysis/*.toml")]
+        for file in sorted(files, key=lambda file: file.stem == "expansion"):
+            fields = gf.run(file).fields
+            chosen = {name: fields[name] for name in shown.get(file.stem, fields)}
+            gf.write(folder / f"{file.stem}.png", writer=gf.make_writer("png", dpi=60), **chosen)
 
 
 def overlap(folder):
@@ -61,4 +75,5 @@ if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
     heat_sink(target)
+    gallery(target)
     overlap(target)

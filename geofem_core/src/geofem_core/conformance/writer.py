@@ -44,7 +44,7 @@ def _contents(path: Path) -> list[bytes]:
 
 def _written(writer: Writer, path: Path, mesh: Mesh, **fields: Function) -> list[bytes]:
     before = {name: field.coefficients.copy() for name, field in fields.items()}
-    write(path, mesh, writer=writer, **fields)
+    write(path, mesh, writer=writer, time=None, **fields)
     for name, field in fields.items():
         require(
             np.array_equal(field.coefficients, before[name]),

@@ -39,27 +39,31 @@ def preset(system: LinearSystem) -> tuple[dict[str, Any], list[list[int]]]:
         if team.any(diagonal == 0):
             return _GMRES | {"pc_type": "none"}, []
         definite = system.symmetric and not team.any(diagonal < 0)
-        return ({"ksp_type": "cg"} if definite else _GMRES) | _gamg("", system.symmetric), []
+        return ({"ksp_type": "cg"} if definite else _GMRES) | _gamg("", system), []
     options = _GMRES | {"pc_type": "fieldsplit"}
     if not multipliers:
         for block in range(len(elliptic)):
-            options |= _gamg(f"fieldsplit_{block}_", system.symmetric)
+            options |= _gamg(f"fieldsplit_{block}_", system)
         return options, [[field] for field in elliptic]
-    options |= _gamg("fieldsplit_0_", system.symmetric) | {
+    options |= _gamg("fieldsplit_0_", system) | {
         "pc_fieldsplit_type": "schur",
         "pc_fieldsplit_schur_fact_type": "upper",
         "pc_fieldsplit_schur_precondition": "selfp",
     }
     if _is_mostly_mass(system, elliptic[0], diagonal):
-        options |= _gamg("fieldsplit_1_", system.symmetric)
+        options |= _gamg("fieldsplit_1_", system)
     else:
         options |= {"fieldsplit_1_ksp_type": "preonly", "fieldsplit_1_pc_type": "jacobi"}
     return options, [elliptic, multipliers]
 
 
-def _gamg(prefix: str, symmetric: bool) -> dict[str, Any]:
+def _gamg(prefix: str, system: LinearSystem) -> dict[str, Any]:
     options: dict[str, Any] = {"pc_type": "gamg", "mg_levels_pc_type": "sor"}
-    if not symmetric:  # Chebyshev's smoother needs real eigenvalues.
+    # A matrix is set up once, so what GAMG keeps for a next time would only take memory.
+    options |= {"mat_product_clear": None, "pc_gamg_reuse_interpolation": 0}
+    if any(field.space.degree > 1 for field in system.fields):  # These have many weak couplings.
+        options["pc_gamg_threshold"] = 0.02
+    if not system.symmetric:  # Chebyshev's smoother needs real eigenvalues.
         options |= {"mg_levels_ksp_type": "richardson", "pc_gamg_agg_nsmooths": 0}
     if prefix:
         options["ksp_type"] = "preonly"
