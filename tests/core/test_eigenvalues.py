@@ -79,6 +79,31 @@ def test_stokes_has_its_published_first_eigenvalue():
     assert values == pytest.approx([52.344691], rel=1e-5)
 
 
+@pytest.mark.parametrize("cells", [4, 8])
+def test_with_multipliers_those_nearest_to_zero_are_found_at_any_size(cells):
+    mesh = box(2, cells)
+    V, Q = lagrange(mesh, 2, shape=[2]), lagrange(mesh)
+
+    def stokes(trial, test, at):
+        (u, p), (v, q) = trial, test
+        return stiffness(u, v, at) - p * div(v) - q * div(u) - 90 * dot(u, v)
+
+    values, _ = gf.Problem(stokes, [V, Q], gf.dirichlet(V)).eigenpairs(
+        lambda u, v, at: dot(u[0], v[0]), 1
+    )
+    assert 0 < values[0] < 10  # The first two are 52.3 and 92.1, less 90.
+
+
+def test_modes_are_orthonormal_in_a_singular_mass():
+    V = lagrange(box(3, 3))
+    _, modes = gf.Problem(stiffness, V).eigenpairs(gf.Term(mass, over="boundary"), 7)
+    vectors = np.array([mode.coefficients for mode in modes])
+    assert_same(
+        vectors @ gf.assemble_matrix(mass, V, V, over="boundary") @ vectors.T, np.eye(7), 1e-9
+    )
+    assert np.isrealobj(vectors)
+
+
 @pytest.mark.parametrize("cells", [8, 40])
 def test_the_mass_may_lie_on_the_boundary(cells):
     """Steklov's problem on (-1, 1)^2 has the mode xy, with the eigenvalue 1."""

@@ -116,3 +116,12 @@ def test_what_has_no_single_value_is_refused():
     fork = gf.Mesh([[0, 0], [1, 0], [0, 1], [-1, 0]], [[0, 1], [0, 2], [0, 3]])
     with pytest.raises(gf.InputError, match="more than two cells"):
         gf.integrate(lambda at: 1, fork, **INSIDE)
+
+
+def test_on_a_folded_surface_each_side_has_its_own_normal():
+    x, y = box(2).points.T
+    mesh = gf.Mesh(np.column_stack([np.minimum(x, 0.5), y, np.maximum(x - 0.5, 0)]), box(2).cells)
+    u = gf.Function(lagrange(mesh), x)
+    assert gf.jump_indicator(u).sum() < 1e-28
+    with pytest.raises(gf.FormError, match="normal on a surface"):
+        gf.integrate(lambda at: dot(avg(grad(at.u)), at.normal), mesh, u=u, **INSIDE)

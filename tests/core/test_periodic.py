@@ -69,8 +69,8 @@ def test_maxwell_on_a_torus_with_shuffled_vertices():
     assert values / (2 * np.pi) ** 2 == pytest.approx([1] * 4 + [2] * 4, rel=1e-4)
 
 
-def test_channel_flow_is_poiseuilles_and_the_walls_bear_the_force():
-    mesh = with_sides(jumbled(2, 4))
+@pytest.mark.parametrize("mesh", [box(2, 4), with_sides(jumbled(2, 4))])
+def test_channel_flow_is_poiseuilles_and_the_walls_bear_the_force(mesh):
     V, Q = lagrange(mesh, 2, shape=[2]), lagrange(mesh)
 
     def flow(trial, test, at):
@@ -99,6 +99,39 @@ def test_a_wave_comes_round_again():
     problem = gf.Problem(lambda u, v, at: (gf.dt(u) + grad(u)[0]) * v, V, torus(V))
     *_, (_, u) = problem.evolve(wave, end=1, step=0.005, scheme="crank_nicolson")
     assert gf.error_norms(u, wave)["max"] < 2e-3
+
+
+def bump(x):
+    return np.exp(6 * (np.cos(2 * np.pi * (x[0] - 0.1)) + np.cos(2 * np.pi * x[1] - 3) - 2))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_adaptivity_keeps_the_sides_alike(dim):
+    def solve(mesh):
+        V = lagrange(mesh)
+        return gf.Problem(
+            lambda u, v, at: 1e-2 * stiffness(u, v, at) + (u - bump(at.x)) * v, V, torus(V, "x")
+        ).solve()
+
+    *_, (u, _) = gf.adapt(solve, box(dim, 4), max_cells=3000, periodic=[("xmin", "xmax")])
+    points = np.random.default_rng(0).uniform(size=(50, dim)) * (np.arange(dim) > 0)
+    gaps = u(points) - u(points + np.eye(dim)[0])
+    assert np.abs(gaps).max() < (1e-12 if dim == 2 else 0.03) * u.coefficients.max()
+
+
+def test_the_finer_side_interpolates_whichever_it_is():
+    def finer(mesh, corner):
+        for _ in range(6):
+            mesh = gf.bisect(
+                mesh, (np.abs(mesh.points[mesh.cells] - corner) < 0.2).all(axis=2).any(axis=1)
+            )
+        return mesh
+
+    mesh = finer(box(2, 4), [0, 0.25])
+    u, heights = solved(mesh), np.linspace(0, 1, 40)[:, None] * [0, 1]
+    assert_same(u(heights), u(heights + np.array([1, 0])))
+    with pytest.raises(gf.InputError, match="neither can interpolate"):
+        gf.periodic(lagrange(finer(mesh, [1, 1])), "xmin", "xmax")
 
 
 def test_mistakes_are_named():

@@ -1,5 +1,6 @@
 import csv
 import gc
+import itertools
 import math
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import meshio
 import numpy as np
 import pytest
 from samples import assert_same, box, jumbled, lagrange
+from scipy.interpolate import interp1d
 
 import geofem_core as gf
 from geofem_core import div, dot, dt, grad, inner
@@ -161,7 +163,10 @@ def test_a_matrix_that_does_not_change_is_assembled_and_factored_once(scheme, fa
         lambda u, v, at: 3 * u * v if at.t > 0.5 else 0 * v,
         lambda u, v, at: gf.where(at.t > 0.5, 3, 0) * u * v,
         lambda u, v, at: np.interp(at.t + 0 * at.x[0], [0.51, 0.52], [0, 3]) * u * v,
-        gf.make_operator("mass", coefficient=lambda x, t: 3 * (t > 0.5)),
+        lambda u, v, at: np.sum([at.t > 0.5, 2 * (at.t > 0.5)]) * u * v,
+        lambda u, v, at: 3 * np.any(at.t > 0.5) * u * v,
+        lambda u, v, at: interp1d([0, 0.51, 0.52, 1], [0, 0, 3, 3])(at.t) * u * v,
+        gf.make_operator("mass", coefficient=lambda x, t=0.0: 3 * (t > 0.5)),
     ],
 )
 def test_a_matrix_that_changes_is_noticed(decay):
@@ -178,6 +183,27 @@ def test_any_solver_serves(solver):
     problem = gf.Problem(linear, V, gf.dirichlet(V, solution))
     u, expected = (last(problem.evolve(end=1, step=0.25, solver=s)) for s in (solver, "direct"))
     assert_same(u.coefficients, expected.coefficients, 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["cg", "multigrid"])
+def test_a_small_change_to_a_large_value_is_not_lost(solver):
+    problem = gf.Problem(
+        lambda u, v, at: (dt(u) - 1) * v + dot(grad(u), grad(v)), lagrange(box(2, 4))
+    )
+    u = last(problem.evolve(101325, end=1e-3, step=1e-4, solver=solver))
+    assert u.coefficients - 101325 == pytest.approx(1e-3, rel=1e-5)
+
+
+def test_a_checkpoint_notices_a_term_that_vanishes_at_the_start(tmp_path):
+    V, steps = lagrange(box(1)), {"checkpoint": tmp_path / "a", "checkpoint_seconds": 0}
+
+    def evolution(k):
+        problem = gf.Problem(lambda u, v, at: (dt(u) + k * u**3 - 1) * v, V)
+        return problem.evolve(end=1, step=0.1, **steps)
+
+    list(itertools.islice(evolution(1), 4))
+    with pytest.raises(gf.InputError, match="another problem"):
+        last(evolution(100))
 
 
 def test_adaptive_steps_follow_the_solution_and_the_tolerance():
@@ -293,6 +319,8 @@ def test_a_run_that_is_killed_ends_as_an_unbroken_one(tmp_path):
         time.sleep(0.002)
     process.kill()
     assert process.wait() == -signal.SIGKILL
+    with pytest.raises(gf.InputError, match="another problem"):
+        gf.run(folders[1] / "heat.toml", ["parameters.f=dt(w) - div(grad(w)) + (t < 0.01)"])
     assert "resumed from" in gf.run(folders[1] / "heat.toml").summary["notes"][-1]
     names = [{file.name for file in folder.glob("[!.]*")} for folder in folders]
     assert names[0] == names[1] and "run.checkpoint" not in names[0]
@@ -303,6 +331,8 @@ def test_a_run_that_is_killed_ends_as_an_unbroken_one(tmp_path):
     assert [round(150 * float(f.get("timestep"))) for f in frames] == [*range(0, 150, 7), 150]
     frame = meshio.read(folders[0] / frames[10].get("file"))
     assert_same(frame.point_data["u"], solution(frame.points.T, 70 / 150), 1e-4)
+    with pytest.raises(gf.InputError, match="overwrite the input"):
+        gf.run(folders[0] / "heat.toml", ["data.old={path='u-000004.vtu', field='u'}"])
     with (folders[0] / "u.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["t", "heat", "slope[0]", "slope[1]", "wall"] and len(rows) == 151
@@ -332,9 +362,22 @@ def test_a_shorter_run_replaces_a_series(tmp_path):
             "evolve",
         ),
         (lambda V: gf.Problem(lambda u, v, at: dt(dt(u)) * v, V), "second derivative"),
-        (lambda V: gf.Problem(lambda u, v, at: dt(at.t * u) * v, V), "product rule"),
-        (lambda V: gf.Problem(lambda u, v, at: dt(math.sin(at.t) * u) * v, V), "product rule"),
+        (
+            lambda V: gf.Problem(lambda u, v, at: dt(at.t * u) * v, V).evolve(end=1, step=1),
+            "product rule",
+        ),
+        (
+            lambda V: gf.Problem(lambda u, v, at: dt(math.sin(at.t) * u) * v, V).evolve(
+                end=1, step=1
+            ),
+            "product rule",
+        ),
         (lambda V: gf.integrate(lambda at: dt(at.u), V.mesh, u=gf.Function(V)), "in its terms"),
+        (lambda V: gf.Problem(lambda u, v, at: u * dt(v), V), "fields of a Problem"),
+        (
+            lambda V: gf.Problem(lambda u, v, at: dt(u + gf.where(u > 0, 5, 0)) * v, V),
+            "miss the jump",
+        ),
         (lambda V: gf.Problem(linear, V).evolve(end=1, step=0), "step be positive"),
         (lambda V: gf.Problem(linear, V).evolve(end=np.inf, step=1), "finite"),
         (lambda V: gf.Problem(linear, V).evolve(end=1, step=1, scheme="BDF"), "bdf2"),

@@ -108,7 +108,7 @@ def test_the_wall_bears_the_beam(examples):
         ("cantilever", "report.wall.on=xmax", "whole"),
         ("cavity", "eigen.count=2.5", "whole number"),
         ("cavity", "eigen.mass=dot(E, E)*v[0]", "must be linear"),
-        ("cavity", "output.files=a.csv", "there are none"),
+        ("corner", "output.files=a.csv", "there are none"),
         ("corner", "adapt={}", "so that the refinement ends"),
     ],
 )

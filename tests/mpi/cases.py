@@ -53,6 +53,13 @@ def from_python(solver):
     )
     report = {"values": u([[0.4, 0.5, 1 / 3], [1, 1, 1]]).tolist(), "size": mesh.measure("ymax")}
     report["integral"] = gf.integrate(lambda at: at.u * at.normal[1], mesh, over="boundary", u=u)
+    rough = gf.interpolate(
+        lambda x: np.floor(5 * x[0]) / 5, gf.make_space("lagrange", mesh, degree=0)
+    )
+    problem = gf.Problem(
+        lambda u, v, at: (1 + u**2) * gf.dot(gf.grad(u), gf.grad(v)) - v, V, gf.dirichlet(V)
+    )
+    report["from a rough guess"] = gf.error_norms(problem.solve(solver, guess=rough), 0)
     shares = mesh.team.gather([len(mesh.cells) / 360, thread_count()])
     return (
         {"report": report, "errors": {"u": gf.error_norms(u, 0)}},

@@ -148,6 +148,7 @@ def test_an_error_ends_all_ranks_with_one_message(folder, file, settings, status
     [
         ("1 / (mesh.team.rank - 1); mesh.measure()", "ZeroDivisionError"),
         ("gf.solve(gf.assemble_matrix('mass', V, V), [1] * V.size, V)", "one process only"),
+        ("gf.dirichlet(V, lambda x: gf.Function(V)(x.T), on='xmin')", "or a boundary value"),
         ("gf.refine(mesh)", "under MPI: refinement"),
         (
             "gf.project(gf.Function(V), gf.make_space('lagrange', gf.make_mesh('box', "

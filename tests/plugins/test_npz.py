@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from samples import Whitney, box, jumbled, lagrange, random_function
+from samples import ROOT, Whitney, box, jumbled, lagrange, random_function
 
 import geofem_core as gf
 
@@ -110,3 +110,8 @@ def test_a_result_is_a_later_coefficient_and_start(tmp_path, settings):
     ]:
         with pytest.raises(gf.InputError, match=message):
             gf.run(tmp_path / "later.toml", [setting])
+
+
+def test_a_file_of_version_1_opens():
+    u = gf.load(ROOT / "plugins/npz/src/geofem_npz/sample.npz")["u"]
+    assert u([[0.3, 0.7]]) == pytest.approx([0.21]) and u.space.mesh.measure("xmin") == 1

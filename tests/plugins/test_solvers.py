@@ -82,7 +82,8 @@ def test_amg_uses_rigid_motions_for_elasticity():
 
 def test_auto_picks_by_size_and_says_so(own_registry):
     assert gf.solve(*system(box(3, 4))).info.method == "direct"
-    large = system(box(3, 20))
+    assert gf.solve(*system(box(3, 20))).info.method == "cg"
+    large = system(box(3, 38))
     for name in ("multigrid", "amg"):
         assert f"picked {name}" in gf.solve(*large).info.notes[0]
         own_registry.components[:] = [c for c in own_registry.components if c.name != name]

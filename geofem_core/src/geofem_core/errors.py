@@ -21,6 +21,10 @@ class NonlinearFormError(FormError):
     """A form is not linear in its trial function."""
 
 
+class RateError(FormError):
+    """dt was applied to something whose change in time is not known."""
+
+
 class SolveError(GeofemError, RuntimeError):
     """The computation failed: a singular system, or a solver that did not converge."""
 

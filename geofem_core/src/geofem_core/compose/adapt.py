@@ -5,29 +5,30 @@ fraction of the squared error.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, as_floats
 from ..data.bisection import bisect
-from ..data.mesh import Mesh
+from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
 from ..errors import InputError
 from ..fields.function import Function
-from ..forms.algebra import avg, grad, inner, jump
+from ..forms.algebra import avg, dot, grad, inner, jump
 from ..forms.at import At
 from ..progress import progress
 from .assemble import assemble_vector
 from .interpolate import mesh_space
 from .making import checked_mesh, make_space
+from .periodic import evened
 
 
 def jump_indicator(u: Any) -> Floats:
     """For each cell, an estimate of the squared error, from what jumps across its facets.
 
-    With elements of degree k it sums h |[grad u]|^2 / (24 k^2) over each facet (Kelly, Gago,
+    With elements of degree k it sums h |[du/dn]|^2 / (24 k^2) over each facet (Kelly, Gago,
     Zienkiewicz and Babuska, 1983), which estimates the error in the gradient; discontinuous
     elements add |[u]|^2 / 2h. At degree 0 and for H(div) and H(curl) it sums h |[u]|^2 / (24 k^2),
     for the error in the values. Several Functions on one mesh give the sum of their estimates.
@@ -40,7 +41,7 @@ def jump_indicator(u: Any) -> Floats:
     by_values = not space.degree or space.continuous_part in ("normal", "tangential")
 
     def form(v: Any, at: At) -> Any:
-        step = jump(at.u if by_values else grad(at.u))
+        step = jump(at.u if by_values else dot(grad(at.u), at.normal))
         square = at.h * inner(step, step.conj()) / (24 * max(space.degree, 1) ** 2)
         if not (by_values or space.continuous):
             square = square + inner(jump(at.u), jump(at.u).conj()) / (2 * at.h)
@@ -58,6 +59,7 @@ def adapt(
     max_cells: int | None = None,
     indicator: Callable[[Any], Floats] = jump_indicator,
     fraction: float = 0.5,
+    periodic: Sequence[Sequence[GroupNames]] = (),
     fit: Callable[[Mesh], Mesh] | None = None,
 ) -> Iterator[tuple[Any, float]]:
     """Yield the solution and its estimated error, on ever better meshes.
@@ -69,6 +71,7 @@ def adapt(
         max_cells: Stop before a mesh has more cells.
         indicator: Takes a solution to the squared error of each cell.
         fraction: The share of the squared error that the refined cells hold.
+        periodic: The pairs of groups that `solve` makes periodic. They are refined alike.
         fit: Is applied to each refined mesh, say to move its points onto a curved shape.
     """
     if tolerance is None and max_cells is None:
@@ -92,7 +95,7 @@ def adapt(
                     return
                 order = np.argsort(-squares, kind="stable")
                 count = 1 + np.searchsorted(np.cumsum(squares[order]), fraction * squares.sum())
-                mesh = bisect(mesh, order[:count])
+                mesh = evened(bisect(mesh, order[:count]), periodic)
                 if max_cells is not None and len(mesh.cells) > max_cells:
                     return
                 mesh = fit(mesh) if fit else mesh

@@ -1,5 +1,6 @@
 """The state of a time-dependent run on disk, from which it goes on as if it had never stopped."""
 
+import hashlib
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -14,18 +15,26 @@ from .schemes import SCHEMES, History, Schedule
 from .write import Staging, check_place
 
 _FORMAT = "geofem checkpoint 1"
+_SAMPLES = 16
 
 
 class Checkpoint:
     """A NumPy .npz archive of a `History`, with numbers that tell which problem it belongs to."""
 
     def __init__(
-        self, path: Path, equations: Equations, schedule: Schedule, start: Numbers
+        self,
+        path: Path,
+        seconds: float,
+        equations: Equations,
+        schedule: Schedule,
+        start: Numbers,
+        identity: str,
     ) -> None:
         equations.split.team.refuse("checkpoints")
         with located(path):
             check_place(path)
-        self.path, self._marks = path, _marks(equations, schedule, start)
+        self.path, self.seconds, self._marks = path, seconds, _marks(equations, schedule, start)
+        self._digest = hashlib.sha256(identity.encode()).hexdigest()
 
     def load(self) -> History | None:
         if not self.path.exists():
@@ -40,7 +49,8 @@ class Checkpoint:
                 raise InputError(
                     "this is no checkpoint that this version can read; name another file"
                 ) from None
-            if not np.allclose(stored["marks"], self._marks, rtol=1e-10, atol=0):
+            same = stored["digest"] == self._digest
+            if not (same and np.allclose(stored["marks"], self._marks, rtol=1e-10, atol=0)):
                 raise InputError(
                     "this checkpoint is of another problem, or other time steps; restore those, or "
                     "delete it to start afresh"
@@ -55,6 +65,7 @@ class Checkpoint:
                 file,
                 format=_FORMAT,
                 marks=self._marks,
+                digest=self._digest,
                 position=[history.time, history.count, history.proposal],
                 states=history.states,
                 gaps=history.gaps,
@@ -66,16 +77,19 @@ def _marks(equations: Equations, plan: Schedule, start: Numbers) -> Numbers:
     """The schedule, and weighted sums over the start, the terms and the boundary values."""
     weights, total = np.random.default_rng(0).uniform(1, 2, len(start)), equations.total
     marks = [plan.start, plan.end, plan.step, SCHEMES.index(plan.scheme), plan.tolerance or 0]
-    vectors = [start, 1.0 * equations.split.fixed]
-    for share in (0.137, 0.583, 0.941):
+    sums = [_sum(weights, vector) for vector in (start, 1.0 * equations.split.fixed)]
+    aside = start + 1e-3 * weights * (1 + np.abs(start))  # At zero, a term like u^3 would not show.
+    for share in (np.arange(_SAMPLES) + 0.618) / _SAMPLES:
         time = plan.start + share * (plan.end - plan.start)
-        found = [np.zeros(len(start))] * 4
+        total.set_time(time)
+        found = np.zeros((3, len(start)), complex)
         with suppress(NotFiniteError):
-            total.set_time(time)
-            slopes = [
-                total.jacobian(start, weight=weight) @ weights for weight in (0, 1 / plan.step)
-            ]
-            found = [*slopes, total.residual(start) + slopes[0], equations.split.values_at(time)]
-        vectors += found
-    # The magnitudes keep a sum from cancelling to round-off, which differs between machines.
-    return np.array([*marks, *(weights @ (v + 2 * np.abs(v)) for v in vectors)])
+            found[:2] = equations.split.values_at(time), total.residual(start, weights)
+            found[2] = total.residual(aside)
+        sums += [_sum(weights, vector) for vector in found]
+    return np.array([*marks, *sums])
+
+
+def _sum(weights: Numbers, vector: Numbers) -> complex:
+    """The magnitudes keep it from cancelling to round-off, which differs between machines."""
+    return complex(weights @ (vector + 2 * np.abs(vector)))

@@ -1,6 +1,7 @@
 """Solving F(t, x, x') = 0 for x, where x' is zero or, in a time step, weight * (x - known)."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Numbers
 from ..defaults import DEFAULTS
+from ..forms.integrand import NotFiniteError
 from ..interfaces.solver import NonlinearSolver, Solution
 from ..registry import make, name_of
 from .nonlinear import NonlinearSystem
@@ -53,6 +55,12 @@ class Equations:
         self._last = solution.x.copy() if known is None else solution.x, weight, known
         return solution
 
+    def promoted(self, x: Numbers, time: float) -> Numbers:
+        """x as complex if the data is, so that all steps give fields of one kind."""
+        with suppress(NotFiniteError):
+            return x.astype(np.result_type(self.total.residual(x, x), self.split.values_at(time)))
+        return x
+
     def release(self) -> None:
         """Free the factors."""
         self._kept = None
@@ -77,7 +85,7 @@ class Equations:
             self._kept = matrices, weight, inverse
         inverse, load = self._kept[2], self.total.load()
         rhs = load if known is None else load + weight * (mass @ known)
-        solution = inverse.solution(rhs, values, None if known is None else guess)
+        solution = inverse.solution(rhs, values, known, guess)
         self.constants, self.solvers = inverse.constants, {"solver": [solution.method]}
         return solution
 

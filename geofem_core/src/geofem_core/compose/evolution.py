@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from time import monotonic
 
 from ..arrays import Numbers
@@ -14,22 +13,21 @@ from .schemes import History, Schedule, Stepper
 
 
 def evolution(
-    equations: Equations, schedule: Schedule, start: Numbers, path: Path | None, seconds: float
+    equations: Equations, schedule: Schedule, start: Numbers, checkpoint: Checkpoint | None
 ) -> Iterator[tuple[float, int, Solution]]:
     """The time, the number of steps and the solution: at the start, and after each step.
 
     A checkpoint is written only once the caller has dealt with its step, so no output is lost.
     """
-    checkpoint = None if path is None else Checkpoint(path, equations, schedule, start)
     history, notes = checkpoint.load() if checkpoint else None, []
     length = (schedule.end - schedule.start) / schedule.count
     if schedule.scheme != "adaptive" and length < schedule.step * (1 - 1e-8):
         notes.append(f"the step was shortened to {length:.6g}, so that it divides the time")
-    if history is None:
+    if checkpoint is None or history is None:
         history = History(schedule.start, 0, [start])
         yield schedule.start, 0, Solution(start.copy())
     else:
-        notes.append(f"resumed from {path} at t = {history.time:.6g}")
+        notes.append(f"resumed from {checkpoint.path} at t = {history.time:.6g}")
     stepper, saved = Stepper(equations, schedule), monotonic()
     with progress("time") as task:
         for now in stepper.steps(history):
@@ -41,8 +39,8 @@ def evolution(
                 now.count,
                 replace(last, x=now.states[0].copy(), notes=last.notes + notes),
             )
-            if checkpoint and now.time < schedule.end and monotonic() - saved >= seconds:
+            if checkpoint and now.time < schedule.end and monotonic() - saved >= checkpoint.seconds:
                 checkpoint.save(now)
                 saved = monotonic()
-    if path is not None:
-        path.unlink(missing_ok=True)
+    if checkpoint:
+        checkpoint.path.unlink(missing_ok=True)

@@ -136,7 +136,8 @@ class NonlinearSystem:
             # Radiation shows only at hundreds of kelvin, and contact only on one side.
             for shift in size * np.array([1, -1, 1e2, -1e2, 1e4, -1e4]):
                 with suppress(NotFiniteError):
-                    change = summed(self.residual(near + shift * constant.vector) - before)
+                    change = self.residual(near + shift * constant.vector) - before
+                    change = summed(self.split.folded(change))
                     sizes = np.array([np.abs(change), abs(shift) * stiffness + np.abs(before)])
                     moved, scale = largest(sizes[:, free].max(axis=1, initial=0))
                     if moved > 1e-11 * scale:

@@ -1,9 +1,10 @@
 """Periodic conditions: u(x + shift) = u(x) between two groups of boundary facets.
 
-Each unknown on the second group is its own degree of freedom, applied to the field on the first.
+Each unknown on one group is its own degree of freedom, applied to the field on the other.
 Where the two are meshed alike that is one other unknown; elsewhere it interpolates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices
 from ..data import geometry, topology
+from ..data.bisection import bisect
 from ..data.mesh import Group, GroupNames, Mesh
 from ..data.pieces import Placement
 from ..errors import InputError, format_point
@@ -21,6 +23,7 @@ from ..interfaces.element_space import ElementSpace
 from .interpolate import mesh_space, sites
 from .regions import named_group
 
+_MOST_UNEVEN = 3
 _MISFIT = 1e-5  # Of a cell. Mesh files often hold fewer digits than the coordinates had.
 
 
@@ -36,8 +39,7 @@ class Tie:
 def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
     """Make a field the same on two groups of facets, of which one is a shifted copy of the other.
 
-    They need not be meshed alike. If they are not, `second` interpolates the values on `first`, so
-    it should be the finer one.
+    They need not be meshed alike: the one with more facets interpolates the values on the other.
     """
     space = mesh_space(space, "a periodic condition")
     mesh = space.mesh
@@ -45,6 +47,8 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
     source, target = (named_group(mesh, names) for names in (first, second))
     if not source.dim == target.dim == mesh.dim - 1:
         raise InputError("a periodic condition joins groups of facets")
+    if len(source) > len(target):
+        source, target, first, second = target, source, second, first
     cells, local = space.nodes_on(target)
     if not len(cells):
         raise InputError(
@@ -61,6 +65,15 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
         )
     if np.linalg.norm(shift) <= 1e-9 * np.ptp(mesh.points, axis=0).max():
         raise InputError(f"{first!r} and {second!r} lie on each other")
+    if len(coarse := _coarser_images(mesh, source, target, _MOST_UNEVEN**source.dim)):
+        centre = mesh.points[coarse[0]].mean(axis=0)
+        raise InputError(
+            f"around {format_point(centre)} the facets of {second!r} are over {_MOST_UNEVEN} "
+            "times as "
+            f"large as those of {first!r}, and elsewhere they are not, so neither can "
+            "interpolate the "
+            "other; mesh them more alike, or tell adapt of them with periodic="
+        )
     weights = in_cells(space, placed)
     weights = weights if where.weights is None else csr_array(where.weights @ weights)
     # Where the meshes match but for their digits, the tie is made exact.
@@ -71,6 +84,32 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
     weights.eliminate_zeros()
     dofs = space.cell_nodes[cells, local][:, None] * space.copies + np.arange(space.copies)
     return Tie(space, dofs.ravel(), weights)
+
+
+def evened(mesh: Mesh, pairs: Sequence[Sequence[GroupNames]]) -> Mesh:
+    """The mesh, bisected until each periodic side is as fine as its image."""
+    while True:
+        sides = [[named_group(mesh, names) for names in pair] for pair in pairs]
+        coarse = [_coarser_images(mesh, *pair[::step], 1.5) for pair in sides for step in (1, -1)]
+        if not sum(map(len, coarse)):
+            return mesh
+        mesh = bisect(mesh, topology.faces_among(mesh.cells, np.concatenate(coarse))[0])
+
+
+def _coarser_images(mesh: Mesh, group: Group, other: Group, ratio: float) -> Indices:
+    """The facets of `other` whose measure is over `ratio` times that of some facet opposite."""
+    own, theirs = (geometry.vertices_of(mesh.points, g.members) for g in (group, other))
+    shift = _centre(mesh, other)[0] - _centre(mesh, group)[0]
+    images = _nearest_facets(mesh, other, own.mean(axis=0).T + shift)
+    larger = geometry.measures(theirs)[images] > ratio * geometry.measures(own)
+    return other.members[np.unique(images[larger])]
+
+
+def _nearest_facets(mesh: Mesh, group: Group, points: Floats) -> Indices:
+    if group.dim:
+        return locate(Mesh(mesh.points, group.members), points, extrapolate=True).cells
+    gaps = points[:, None] - mesh.points[group.members[:, 0]]
+    return np.asarray(np.linalg.norm(gaps, axis=2).argmin(axis=1))
 
 
 def _centre(mesh: Mesh, group: Group) -> tuple[Floats, float]:
@@ -84,11 +123,7 @@ def _placed(mesh: Mesh, group: Group, points: Floats) -> tuple[Placement, Floats
     """The points moved onto the group, and how far each was moved, as a share of its cell."""
     parents, _, member = topology.faces_among(mesh.cells, group.members)
     parents = parents[np.unique(member, return_index=True)[1]]
-    if group.dim:
-        facets = locate(Mesh(mesh.points, group.members), points, extrapolate=True).cells
-    else:
-        gaps = points[:, None] - mesh.points[group.members[:, 0]]
-        facets = np.linalg.norm(gaps, axis=2).argmin(axis=1)
+    facets = _nearest_facets(mesh, group, points)
     corners = geometry.vertices_of(mesh.points, group.members[facets])
     cells = parents[facets]
     vertices = geometry.vertices_of(mesh.points, mesh.cells[cells])

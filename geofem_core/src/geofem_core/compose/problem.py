@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from ..errors import InputError
 from ..fields.basis_list import as_spaces
 from ..fields.function import Function
 from ..forms.integration import Integration
+from ..forms.time import NoTimeError
 from ..interfaces.solver import as_square_matrix, as_vector
 from ..options import fits
 from .assemble import chosen_stages
+from .checkpoint import Checkpoint
 from .constraints import Constraint
 from .equations import Equations
 from .evolution import evolution
@@ -81,13 +84,19 @@ class Problem:
         self._size = len(self._split.fixed)
         self.record = Record()
         self._solved: Equations | None = None
-        self.linear = not self._sum(time=1.0).nonlinear
+        self._identity = ""  # A problem file's text, which tells checkpoints apart for certain.
+        with suppress(NoTimeError):  # Forms are tried now, unless the times are needed for that.
+            self._sum()
         for name, value in coefficients.items():
             listed = value if isinstance(value, list | tuple) else [value]
             if name in ("on", "over", "at") or any(
                 isinstance(item, Constraint | Tie) for item in listed
             ):
                 raise InputError(f'a Problem has no argument "{name}"; see `constraints`, and Term')
+
+    @property
+    def linear(self) -> bool:
+        return not self._sum().nonlinear
 
     def residual(self, u: Any = 0.0) -> Floats:
         """The sum of the terms at u, for each test function. Constraints play no part."""
@@ -151,14 +160,19 @@ class Problem:
         if "t" in self._keywords:
             raise InputError('the keyword "t" would hide the time; give it another name')
         schedule = Schedule(start, end, step, scheme, tolerance)
-        total = self._sum(start + min(step, end - start) / 2)
+        early = start + min(step, end - start) / 2  # At the start itself, data may be singular.
+        total = self._sum(early)
         steps = 10 if scheme == "adaptive" else schedule.count  # About so many share a matrix.
         equations = Equations(total, self._split, solver, self._names, steps=steps)
-        path = None if checkpoint is None else Path(checkpoint)
-        states = evolution(equations, schedule, self._vector(initial), path, checkpoint_seconds)
+        first, saving = equations.promoted(self._vector(initial), early), None
+        if checkpoint is not None:
+            saving = Checkpoint(
+                Path(checkpoint), checkpoint_seconds, equations, schedule, first, self._identity
+            )
+        states = evolution(equations, schedule, first, saving)
 
         def solutions() -> Iterator[tuple[float, Any]]:
-            self._solved = None
+            self._solved, self.record = None, Record()
             for time, count, solution in states:
                 if count:
                     self._note(equations, count)
@@ -255,7 +269,7 @@ class Problem:
 
     def _vector(self, u: Any) -> Floats:
         if isinstance(u, np.ndarray) and u.shape == (self._size,):
-            return as_vector(u, self._size, "u")
+            return self._split.sharing.consistent(as_vector(u, self._size, "u"))
         each = u if self._many and isinstance(u, list | tuple) else [u] * len(self._spaces)
         if len(each) != len(self._spaces):
             raise InputError(
@@ -269,4 +283,4 @@ class Problem:
                 parts.append(np.zeros(space.size))
             else:
                 parts.append(interpolate(given, space).coefficients)
-        return np.concatenate(parts)
+        return self._split.sharing.consistent(np.concatenate(parts))

@@ -83,19 +83,31 @@ class Inverse:
         solution = self.solution(as_vector(rhs, len(self._split.fixed)), self._split.values)
         return results(self._split, solution, self._many)
 
-    def solution(self, rhs: Floats, fixed_values: Floats, guess: Floats | None = None) -> Solution:
-        """All unknowns, for a right-hand side and what they are if the free ones are zero."""
-        load = rhs - self._matrix @ fixed_values if fixed_values.any() else rhs
-        notes = []
+    def solution(
+        self,
+        rhs: Floats,
+        fixed_values: Floats,
+        base: Floats | None = None,
+        guess: Floats | None = None,
+    ) -> Solution:
+        """All unknowns, for a right-hand side and what they are if the free ones are zero.
+
+        With a `base`, the solver finds the change from that, starting at the `guess`. Its tolerance
+        is then relative to the change, which in a short time step is all that matters.
+        """
+        split, start, notes = self._split, None, []
+        x = fixed_values if base is None else split.extended(base[split.free], fixed_values)
+        load = rhs - self._matrix @ x if x.any() else rhs
+        if base is not None and guess is not None and not self.constants:
+            start = (guess - base)[split.free]
         with progress(self._label):
             if self.constants:
                 sizes = np.abs(rhs) + magnitudes_times(self._matrix, np.abs(fixed_values))
                 for constant, source in zip(self.constants, self._net_sources(load), strict=True):
                     notes.append(constant.judge(source, constant.share_of(sizes)))
                     load = load - source * constant.weights
-            start = None if guess is None or self.constants else guess[self._split.free]
-            solution = self._solve(self._split.restricted(load), start)
-        x = self._split.extended(solution.x, fixed_values)
+            solution = self._solve(split.restricted(load), start)
+        x = x + split.extended(solution.x, np.zeros(len(x)))
         for constant in self.constants:
             x = constant.removed_from(x)
         solution.x, solution.notes, solution.method = (

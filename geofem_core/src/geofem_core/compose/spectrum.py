@@ -85,11 +85,16 @@ class _Spectrum:
         else:
             values, vectors = self._iterated(count, self._below_all() if near is None else near)
         if near is None:
-            chosen = np.argsort(values if self._hermitian else np.abs(values))[:count]
+            chosen = np.argsort(
+                values if self._hermitian and not self._constrained else np.abs(values)
+            )[:count]
         else:
             chosen = np.argsort(np.abs(values - near))[:count]
         chosen = chosen[np.argsort(values[chosen])]
-        return self._checked(values[chosen], vectors[:, chosen])
+        vectors = vectors[:, chosen]
+        return self._checked(
+            values[chosen], self._orthonormal(vectors) if self._hermitian else vectors
+        )
 
     def _dense(self) -> tuple[Numbers, Numbers]:
         from scipy.linalg import eig, eigh
@@ -101,6 +106,9 @@ class _Spectrum:
                 return eigh(a, m)
         values, vectors = eig(a, m)
         finite = np.abs(values) < 1e7 * self._scale
+        if self._hermitian and np.isrealobj(a) and np.isrealobj(m):
+            # Round-off can turn a double eigenvalue into a conjugate pair.
+            vectors = np.where(values.imag < 0, vectors.imag, vectors.real)
         return (values.real if self._hermitian else values)[finite], vectors[:, finite]
 
     def _below_all(self) -> float:
@@ -179,9 +187,15 @@ class _Spectrum:
             raise SolveError(
                 f"the eigenvalues did not converge ({error}); try another near"
             ) from None
-        # ARPACK's complex routine leaves the vectors of a multiple eigenvalue oblique.
-        overlap = np.linalg.cholesky(vectors.conj().T @ (m @ vectors))
-        return values, vectors @ np.linalg.inv(overlap).conj().T
+        return values, self._orthonormal(vectors)
+
+    def _orthonormal(self, vectors: Numbers) -> Numbers:
+        """The methods for general matrices leave the vectors of a multiple eigenvalue oblique."""
+        try:
+            overlap = np.linalg.cholesky(vectors.conj().T @ (self._m @ vectors))
+        except np.linalg.LinAlgError:
+            raise SolveError("the mass is not positive on the modes that were found") from None
+        return np.asarray(vectors @ np.linalg.inv(overlap).conj().T)
 
     def _checked(self, values: Numbers, vectors: Numbers) -> tuple[Numbers, Numbers]:
         peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
-from ..errors import GeofemWarning, InputError
+from ..errors import GeofemWarning, InputError, RateError
 from ..forms import scope
 from ..forms.at import At
 from ..forms.expression import Expression
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
-from ..forms.time import Clock, RateError, with_rate
+from ..forms.time import Clock, with_rate
 from ..interfaces.operator import Operator
 from ..registry import make
 from .assemble import as_operator, matrix_of, vector_of
@@ -71,15 +71,14 @@ class FormTerm:
         check_signature(term.form, 2)
         self.term, self._spaces, self._many, self._base = term, spaces, many, base
         self.unsteady: set[Piece]
-        readings, self._branches, clock.traced = clock.readings, False, True
+        readings, self._branches = clock.readings, False
         try:
-            self._take_apart()
+            with scope.entered(tracing=clock.time is not None):
+                self._take_apart()
         except Exception as error:
             if clock.readings == readings or isinstance(error, RateError):
                 raise
             self._branches = True  # It needs t as one number, say for an if.
-        finally:
-            clock.traced = False
         self.refresh()
         if clock.readings == readings:
             self.unsteady.clear()

@@ -1,5 +1,6 @@
 """Writing results so that a failure leaves earlier files whole."""
 
+import glob
 import math
 import os
 import tempfile
@@ -108,7 +109,11 @@ def planned(
             path = chosen.index_path(path) if mesh.team.size > 1 else path
         refuse_overwriting(path, inputs)
         check_place(path)
-    return Output(path, chosen, mesh, inputs)
+        output = Output(path, chosen, mesh, inputs)
+        if output.is_series:  # Its frames are written, and old ones removed, without staging.
+            for frame in path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"):
+                refuse_overwriting(frame, inputs)
+    return output
 
 
 def writer_name(path: Path) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import Function, InputError, Mesh, Writer, interpolate, write
-from ..defaults import DEFAULTS
+from ..compose.making import reader_name
 from ..registry import make
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
@@ -92,13 +92,13 @@ def _reads_back(writer: Writer, path: Path) -> None:
 
     mesh = cube(2)
     _written(writer, path, mesh, u=interpolate(linear, lagrange(mesh)))
-    reader = make("mesh", DEFAULTS["mesh reader"], path=path)
+    reader = make("mesh", reader_name(path), path=path)
     try:
         with warnings.catch_warnings(action="ignore"):
             found = reader.mesh()
             fields = reader.fields(found)
     except InputError:
-        raise Undecided(f'the mesh reader "{DEFAULTS["mesh reader"]}" cannot read it') from None
+        raise Undecided(f'the mesh reader "{reader_name(path)}" cannot read it') from None
     # A format may hold single precision.
     require_close(found.measure(), 1, "the mesh that is read back has another area", 1e-5)
     if "u" not in fields:

@@ -22,13 +22,13 @@ def group_region(mesh: Mesh, group: Group) -> Region:
         return cell_region(mesh, group.members)
     cells, local, member = topology.faces_among(mesh.cells, group.members)
     _, first, parents = np.unique(member, return_index=True, return_counts=True)
-    is_facets, inner = group.dim == mesh.dim - 1, mesh.team.any(parents > 1)
+    is_facets, shared = group.dim == mesh.dim - 1, parents > 1
     if is_facets and mesh.team.size > 1:  # The other cell may be another process's.
-        inner = mesh.team.any(topology.find_rows(group.members, mesh.boundary_facets) < 0)
+        shared = topology.find_rows(group.members, mesh.boundary_facets) < 0
     elif is_facets and (parents == 2).all():
         places = (cells * (mesh.dim + 1) + local)[np.argsort(member, kind="stable")]
         return _two_sided(mesh, _oriented(mesh, places.reshape(-1, 2)))
-    region = []
+    region, inner = [], mesh.team.any(shared)
     for number, face in enumerate(faces(mesh.dim, group.dim)):
         chosen = first[local[first] == number]
         if len(chosen) or not (number or len(first)):  # An empty region still tells its kind.

@@ -22,6 +22,8 @@ class Team:
 
     rank = 0
     size = 1
+    apart = False
+    """Whether this process is at work that the others may not be doing."""
 
     def gather(self, value: Value) -> list[Value]:
         """Every process's value, by rank."""
@@ -56,11 +58,13 @@ class Team:
         """Do local work. If it fails on any process, raise that error on all."""
         if self.size == 1:
             return work()
-        failure = None
+        failure, self.apart = None, True
         try:
             result = work()
         except GeofemError as error:
             failure = error
+        finally:
+            self.apart = False
         for first in filter(None, self.gather(failure)):
             raise first
         return result
@@ -88,6 +92,10 @@ class Sharing:
 
     def own(self, consistent: Numbers) -> Numbers:
         return consistent if self.owned is None else consistent[self.owned]
+
+    def consistent(self, x: Numbers) -> Numbers:
+        """x, with the owner's value in every copy."""
+        return x if self.owned is None else self.summed(x * self.owned)
 
     def norm(self, consistent: Numbers) -> float:
         """Not by BLAS, whose threads would then spin on the cores that the kernels need."""

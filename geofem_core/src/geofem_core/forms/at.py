@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.pieces import Placement
-from ..errors import FormError, unknown
+from ..errors import FormError, RateError, unknown
 from ..fields.evaluation import from_basis_functions
 from ..fields.function import Function
 from ..interfaces.element_space import ElementSpace
@@ -17,9 +17,9 @@ from ..interfaces.mesh_space import MeshSpace
 from . import scope
 from .block import Block
 from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided
-from .expression import Expression
+from .expression import Expression, broadcast
 from .grade import Grade, graded
-from .time import Clock, RateError
+from .time import Clock, NoTimeError
 
 RESERVED = ("x", "h", "normal")
 
@@ -75,12 +75,18 @@ class Source:
         )
 
     def attribute(self, name: str) -> Any:
+        mesh = self.block.pieces.placements[0].mesh
+        if name == "normal" and self.block.pieces.two_sided and mesh.dim < mesh.ambient_dim:
+            normals = (self.over_points(n, 0) for n in (self.block.normal, self.block.far_normal))
+            return broadcast(TwoSided, *normals)
         if name in RESERVED:
             return self.over_points(
                 getattr(self.block, name), int(name == "x" and self.block.pieces.dim > 0)
             )
         if name == "t" and name not in self.coefficients:
-            raise FormError("at.t is known in Problem.evolve only, or if it is given as a keyword")
+            raise NoTimeError(
+                "at.t is known in Problem.evolve only, or if it is given as a keyword"
+            )
         if name not in self.coefficients:
             raise FormError(
                 str(
@@ -116,14 +122,16 @@ class Source:
             jet = Jet(field, component, derivative, side)
             return Dual({(jet, None) if is_test else (None, jet): 1.0})
 
-        return self._from_jets(space, variable, not is_test)
+        return self._from_jets(space, variable, is_known=False)
 
     def _time(self, clock: Clock) -> Any:
         assert clock.time is not None
         clock.readings += 1
         scope.current().times_read.append(clock.time)
-        if clock.traced:
-            return graded(np.full(scope.current().points, clock.time), Grade(steady=False))
+        if scope.current().tracing:
+            # Not a bare array, which NumPy could reduce to a number unnoticed.
+            times = graded(np.full(scope.current().points, clock.time), Grade(steady=False))
+            return Expression(Dual({VALUE: times}))
         return np.float64(clock.time)
 
     def _function(self, function: Function) -> Expression:
@@ -139,7 +147,7 @@ class Source:
         return self._from_jets(function.space, known)
 
     def _from_jets(
-        self, space: ElementSpace, jet: Callable[[int, int, int], Dual], is_trial: bool = False
+        self, space: ElementSpace, jet: Callable[[int, int, int], Dual], is_known: bool = True
     ) -> Expression:
         """A member of a space, from jet(component, derivative, side)."""
 
@@ -159,7 +167,7 @@ class Source:
         def along(component: int, axis: int) -> Dual:
             if axis != TIME:
                 return scalar(component, axis + 1)
-            if is_trial or not scope.current().evolving:
+            if not (is_known and scope.current().evolving):
                 raise RateError(
                     "dt applies to the fields of a Problem, in its terms, and once; for a second "
                     "derivative, make the first a field of its own"

@@ -41,6 +41,8 @@ class Block:
     @cached_property
     def h(self) -> Floats:
         """The parent cells' longest edges; between two cells, the shorter one. Shape (1, m)."""
+        if self.pieces.inner:
+            self.pieces.placements[0].mesh.team.refuse("h on faces inside the mesh")
         sizes = geometry.diameters(self._parents)
         if far := self.pieces.placement(self.pieces.placements[0].mesh, side=1):
             sizes = np.minimum(sizes, geometry.diameters(far.parent_vertices()))
@@ -58,6 +60,15 @@ class Block:
         gradients = geometry.barycentric_gradients(self._parents)
         outward = -gradients[opposite - 1] if opposite else gradients.sum(axis=0)
         return np.asarray(outward / np.linalg.norm(outward, axis=0))[:, None]
+
+    @cached_property
+    def far_normal(self) -> Floats:
+        """The unit normals into the cells on side 1. Across a surface's edges they turn."""
+        far = self.pieces.placement(self.pieces.placements[0].mesh, side=1)
+        assert far is not None
+        corners, centres = far.edges(), far.parent_vertices().mean(axis=0) - far.origins()
+        feet = np.einsum("km,knm->nm", geometry.barycentric(corners, centres)[0], corners)
+        return np.asarray((centres - feet) / np.linalg.norm(centres - feet, axis=0))[:, None]
 
     @cached_property
     def _parents(self) -> Floats:

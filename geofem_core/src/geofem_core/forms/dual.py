@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import FormError, NonlinearFormError
+from ..errors import FormError, NonlinearFormError, RateError
 from . import scope
 from .derivatives import DERIVATIVES, NOT_HOLOMORPHIC, STEPS
 
@@ -132,8 +132,8 @@ class TwoSided(Dual):
     @property
     def terms(self) -> Terms:  # type: ignore[override]
         raise FormError(
-            "a gradient or a discontinuous function has two values on a facet inside the mesh; say "
-            "which is meant with jump, avg or side"
+            "a gradient, a discontinuous function or the normal on a surface has two values on a "
+            "facet inside the mesh; say which is meant with jump, avg or side"
         )
 
 
@@ -252,6 +252,11 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
 
     def partial(axis: int) -> Dual:
         inner = [argument.partial(axis) for argument in arguments if argument.partial]
+        if ufunc in STEPS and axis == TIME and any(map(_has_trial, inner)):
+            raise RateError(
+                "dt cannot take a condition on a field, as it would miss the jump; use maximum, "
+                "minimum or a smooth step"
+            )
         outer = DERIVATIVES.get(ufunc, ())
         pairs = zip(outer, inner, strict=False)
         return sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
@@ -271,7 +276,19 @@ def select(condition: Dual, first: Dual, second: Dual) -> Dual:
         key: np.where(truth, first.terms.get(key, 0.0), second.terms.get(key, 0.0))
         for key in first.terms | second.terms
     }
-    return Dual(terms, _rule(first, second, lambda left, right: select(condition, left, right)))
+    branches = _rule(first, second, lambda left, right: select(condition, left, right))
+
+    def partial(axis: int) -> Dual:
+        if axis == TIME and condition.partial:
+            condition.partial(TIME)  # It refuses one that depends on a field.
+        assert branches is not None
+        return branches(axis)
+
+    return Dual(terms, partial if branches else None)
+
+
+def _has_trial(scalar: Dual) -> bool:
+    return any(trial for side in (0, 1) for _, trial in on_side(scalar, side).terms)
 
 
 def _rule(first: Dual, second: Dual, combine: Callable[[Dual, Dual], Dual]) -> Partial | None:

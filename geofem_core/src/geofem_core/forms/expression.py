@@ -101,6 +101,13 @@ class Expression(NDArrayOperatorsMixin):
                 "a trial or test function cannot become a plain array: build vectors with lists "
                 "or np.stack, and apply NumPy's elementwise functions only"
             )
+        marks = (getattr(entry.value, "mark", None) for entry in self.entries.flat)
+        if (
+            scope.current().tracing
+            and scope.current().times_read
+            and any(mark and not mark[0].steady for mark in marks)
+        ):
+            raise FormError("as a plain array, what depends on the time could not be traced")
         axis = (scope.current().points,) if scope.current().points > 0 else ()
         values = [np.broadcast_to(np.asarray(entry.value), axis) for entry in self.entries.flat]
         if dtype is not None and np.dtype(dtype).kind != "c" and any(map(np.iscomplexobj, values)):

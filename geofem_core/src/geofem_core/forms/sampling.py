@@ -47,12 +47,13 @@ def takes_time(coefficient: Any) -> bool:
     if not callable(coefficient) or isinstance(coefficient, Function):
         return False
     try:
-        inspect.signature(coefficient).bind(None)
+        signature = inspect.signature(coefficient)
+        signature.bind(None)
     except TypeError:
         return True
     except ValueError:  # Some built-in callables do not tell their signature.
-        pass
-    return False
+        return False
+    return list(signature.parameters)[1:2] == ["t"]
 
 
 def at_time(coefficient: Any, t: Any) -> Any:

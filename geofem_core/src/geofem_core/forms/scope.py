@@ -25,6 +25,7 @@ class Scope:
         linearised: Trial functions stand for small changes, so their products vanish. Otherwise
             anything nonlinear in them is an error.
         nonlinear_in: Collects the fields that something nonlinear was done to.
+        tracing: The call is to find out what depends on the time.
         evolving: The form is a term of a Problem, in which Functions do not change in time.
         times_read: Collects what the form has got as `at.t`.
         rates_read: Gets an entry for each use of dt.
@@ -34,6 +35,7 @@ class Scope:
     dim: int = 0
     two_sided: bool = False
     linearised: bool = False
+    tracing: bool = False
     evolving: bool = False
     nonlinear_in: set[int] = field(default_factory=set)
     times_read: list[float] = field(default_factory=list)

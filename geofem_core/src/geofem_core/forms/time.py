@@ -3,24 +3,24 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..errors import FormError
+from ..errors import FormError, RateError
 from . import scope
 from .dual import TIME, VALUE, ZERO, Dual, sidewise
 from .expression import Expression, broadcast, lift
 
 
-class RateError(FormError):
-    """dt was applied to something whose change in time is not known."""
+class NoTimeError(FormError):
+    """A form read at.t where there is no time."""
 
 
 class Clock(Mapping[str, Any]):
     """The keyword t. It counts its readings, which tells what depends on it.
 
-    While it is `traced`, a probe gets t as an array that marks all that is computed from it.
+    In a scope that is `tracing`, t is an expression that marks all that is computed from it.
     """
 
     def __init__(self, time: float | None) -> None:
-        self.time, self.readings, self.traced = time, 0, False
+        self.time, self.readings = time, 0
 
     def __getitem__(self, name: str) -> "Clock":
         if name != "t" or self.time is None:
@@ -59,6 +59,7 @@ def rate_of(u: Any) -> Expression:
 
 def time_variable(t: Any) -> Expression:
     """t as an expression that knows its derivatives."""
+    t = t.entries.item().value if isinstance(t, Expression) else t
     return Expression(Dual({VALUE: t}, lambda axis: ZERO + 1.0 if axis == TIME else ZERO))
 
 

@@ -63,7 +63,9 @@ class LinearSystem:
             np.random.default_rng(self.sharing.team.rank).uniform(1, 2, self.matrix.shape[0])
         )
         gap = np.abs(summed(self.matrix @ x - (self.matrix.T @ x).conj()))
-        return not self.sharing.team.any(gap > 1e-11 * self.row_sizes)
+        sample = self.row_sizes[:: 1 + len(gap) // 1000]
+        floor = 1e-3 * np.median(sample) if len(sample) else 0  # A row may be round-off alone.
+        return not self.sharing.team.any(gap > 1e-11 * np.maximum(self.row_sizes, floor))
 
     @cached_property
     def row_sizes(self) -> Floats:

@@ -49,8 +49,11 @@ def adapted(
             raise InputError("this works on one mesh, not with [meshes]")
         if {"field", "indicator"} <= table.values.keys():
             raise InputError("give a field for the ready indicator, or an indicator, not both")
+        pairs = [pair.get("between") for pair in file.root.tables("periodic")]
         fit = file.providers[MAIN_MESH].fitted
-        studies = adapt(solve, meshes[MAIN_MESH], indicator=indicator, fit=fit, **settings)
+        studies = adapt(
+            solve, meshes[MAIN_MESH], indicator=indicator, periodic=pairs, fit=fit, **settings
+        )
     levels = []
     for study, estimate in studies:
         cells, dofs = len(study.meshes[MAIN_MESH].cells), sum(f.space.size for f in study.fields)
@@ -66,7 +69,7 @@ def _own_indicator(study: Study) -> Floats:
     """Each cell gets the integrals over itself and over its facets."""
     file, mesh = study.file, study.meshes[MAIN_MESH]
     cellwise, total = make_space(DEFAULTS["space"], mesh, degree=0), np.zeros(len(mesh.cells))
-    for table in file.root.table("adapt").tables("indicator"):
+    for table in file.root.table("adapt").forms("indicator"):
         formula = file.expression(table.allow(["form", "on", "over"]), "form", study.fields)
 
         def form(v: Any, at: At, formula: Formula = formula) -> Any:

@@ -131,12 +131,12 @@ class Formula:
         self.parameter_names: set[str] = set()
         self._check(tree, ())
 
-    def __call__(self, x: Any, t: Any = None) -> Expression:
+    def __call__(self, x: Any, time: Any = None) -> Expression:
         """The formula as a function of x, at some time."""
         data = self.parameters.data
 
         def lookup(name: str) -> Any:
-            return np.moveaxis(data[name](np.asarray(x).T), 0, -1) if name in data else t
+            return np.moveaxis(data[name](np.asarray(x).T), 0, -1) if name in data else time
 
         return self.evaluate(lambda: x, lookup)
 

@@ -176,7 +176,7 @@ class ProblemFile:
 
     def number(self, table: Table, key: str, *default: Any, kind: type = float) -> Any:
         """A number, or a constant expression."""
-        value = table.get(key, kind | str, *default)
+        value = table.get(key, Any, *default)
         with table.at(key):
             number = self.parameters.constant(value) if isinstance(value, str) else value
             if number is not None and not fits(number, kind):

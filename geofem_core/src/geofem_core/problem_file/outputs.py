@@ -85,7 +85,7 @@ class Sheet:
 
     def __init__(self, path: Path, file: ProblemFile) -> None:
         with located(path):
-            if not file.root.table("report").values:
+            if not (file.root.table("report").values or "eigen" in file.root.values):
                 raise InputError("this file is for the values of [report], and there are none")
             refuse_overwriting(path, file.builder.inputs)
             check_place(path)

@@ -1,5 +1,6 @@
 """A problem file on given meshes: everything is checked, then solved, measured and written."""
 
+import json
 import time as clock
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,6 @@ from .measures import errors_of, range_of
 from .model import Meshes, ProblemFile
 from .outputs import Fields, Outputs
 from .reports import Reports, as_json
-from .tables import Table
 from .vocabulary import JACOBIAN_FUNCTIONS
 
 _CLASHES = {"time": ("eigen", "adapt", "jacobian"), "eigen": ("exact", "initial", "jacobian")}
@@ -54,6 +54,9 @@ class Study:
         for key, others in _CLASHES.items():
             for other in root.values.keys() & others if key in root.values else ():
                 raise InputError(f"[{key}] and [{other}] do not go together")
+        for key, columns in (("time", {"t"}), ("eigen", {"mode", "eigenvalue"})):
+            for name in root.table("report").values.keys() & columns if key in root.values else ():
+                raise InputError(f"report.{name}: this name belongs to [{key}]")
         with watch("space"):
             self.fields = fields = file.fields(meshes)
         with watch("assembly"):
@@ -82,7 +85,8 @@ class Study:
         guess = [at_time(value, start) for value in given]
         with self._watch("solve"):
             if self._eigen:
-                self.eigenvalues, solutions = problem.eigenpairs(solver=solver, **self._eigen)
+                with located("eigen"):
+                    self.eigenvalues, solutions = problem.eigenpairs(solver=solver, **self._eigen)
             elif self._settings:
                 solutions = [self._evolved(guess)]
             else:
@@ -107,7 +111,12 @@ class Study:
                 outputs.finish(solved)
             for sheet in outputs.sheets if outputs and time is None else ():
                 for index, row in enumerate(reports):
-                    sheet.add({"mode": index, **row} if self._eigen else row)
+                    mode = (
+                        {"mode": index, "eigenvalue": self.eigenvalues[index]}
+                        if self._eigen
+                        else {}
+                    )
+                    sheet.add(mode | row)
         next(self._steps, None)  # This removes the checkpoint, which is needed until here.
         info = next(iter(self.states[-1].values())).info
         assert info is not None
@@ -144,6 +153,8 @@ class Study:
     def _evolved(self, initial: list[Any]) -> Any:
         """Step to the end, with series and sheets written on the way."""
         problem, outputs, settings = self._problem, self._outputs, self._settings
+        told = self.file.root.without("time", "solver", "output", "exact")
+        problem._identity = json.dumps(told, sort_keys=True, default=str)
         with self.file.root.table("time").at():
             self._steps = problem.evolve(initial, solver=self.file.solver, **settings)
         for time, solution in self._steps:
@@ -182,18 +193,13 @@ class Study:
                 refuse_overwriting(path, file.builder.inputs)
                 if str(path) in self._outputs.paths:
                     raise InputError("this is one of the output files too")
-        if "t" in file.root.table("report").values:
-            raise InputError("report.t: this name belongs to the time")
         return settings
 
     def _eigen_settings(self) -> dict[str, Any]:
         file, table = self.file, self.file.root.table("eigen")
         if "eigen" not in file.root.values:
             return {}
-        mass = table.allow(["mass", "count", "near"]).get("mass")
-        terms = (
-            [Table({"form": mass}, "eigen.mass")] if isinstance(mass, str) else table.tables("mass")
-        )
+        terms = table.allow(["mass", "count", "near"]).forms("mass")
         return {
             "mass": file.terms(terms, self.fields, self.meshes),
             "count": file.number(table, "count", 6, kind=int),
@@ -209,7 +215,7 @@ class Study:
                 mesh, formula = self.meshes[field.mesh], formulas[field.name]
                 with located(f"{key}.{field.name}"):
                     centre = mesh.points[mesh.cells[:1]].mean(axis=1)
-                    sample(partial(formula, t=time), centre, field.space.shape)
+                    sample(partial(formula, time=time), centre, field.space.shape)
         return formulas
 
     def _named(self, solution: Sequence[Function]) -> dict[str, Function]:

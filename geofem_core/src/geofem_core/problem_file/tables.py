@@ -108,6 +108,12 @@ class Table:
         for index, entry in enumerate(entries if isinstance(entries, list) else [entries]):
             yield Table(entry, f"{self._place_of(key)}[{index}]")
 
+    def forms(self, key: str) -> list["Table"]:
+        """Tables like [[terms]], of which one form may stand alone as text."""
+        if isinstance(text := self.get(key), str):
+            return [Table({"form": text}, self._place_of(key))]
+        return list(self.tables(key))
+
     def without(self, *keys: str) -> dict[str, Any]:
         return {key: value for key, value in self.values.items() if key not in keys}
 

@@ -62,6 +62,8 @@ class Save(Writer):
 class Saved(MeshProvider):
     """The mesh of a result that was saved as .npz."""
 
+    sample_options = ({"path": Path(__file__).with_name("sample.npz")},)
+
     def __init__(self, path: Path) -> None:
         self.path = Path(path)
 

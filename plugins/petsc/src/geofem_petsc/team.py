@@ -31,6 +31,8 @@ class World(Team):
             sys.excepthook = self._end_with_traceback
 
     def gather(self, value: Any) -> list[Any]:
+        if self.apart:
+            self.refuse("using a distributed mesh or Function inside a form or a boundary value")
         return self.comm.allgather(value)
 
     def distribute(self, provider: MeshProvider) -> Mesh:
