@@ -16,7 +16,7 @@ from .compose.nullspace import rigid_motions
 from .data.geometry import barycentric_gradients, vertices_of
 from .data.matrices import submatrix
 from .data.mesh import BadCellError
-from .data.ordering import morton_order, ranks_in
+from .data.ordering import morton_order
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
 from .data.team import Sharing, Team
@@ -88,7 +88,6 @@ __all__ = [
     "private_scratch",
     "progress",
     "ranges",
-    "ranks_in",
     "read_bytes",
     "read_text",
     "require_memory",

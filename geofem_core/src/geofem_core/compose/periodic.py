@@ -90,7 +90,7 @@ def evened(mesh: Mesh, pairs: Sequence[Sequence[GroupNames]]) -> Mesh:
     """The mesh, bisected until each periodic side is as fine as its image."""
     while True:
         sides = [[named_group(mesh, names) for names in pair] for pair in pairs]
-        coarse = [_coarser_images(mesh, *pair[::step], 1.5) for pair in sides for step in (1, -1)]
+        coarse = [_coarser_images(mesh, a, b, 1.5) for pair in sides for a, b in (pair, pair[::-1])]
         if not sum(map(len, coarse)):
             return mesh
         mesh = bisect(mesh, topology.faces_among(mesh.cells, np.concatenate(coarse))[0])

@@ -30,7 +30,7 @@ class Step:
 class Plan:
     """The prolongations, which follow from the geometry alone.
 
-    Coarse unknowns are put in Morton's order, like the finest, as memory traffic sets the pace.
+    On every level neighbours are kept near each other, as memory traffic sets the pace.
     """
 
     def __init__(
