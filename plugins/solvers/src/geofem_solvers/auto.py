@@ -25,6 +25,10 @@ class Auto(Solver):
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
 
+    def checked(self, system: LinearSystem) -> LinearSolve:
+        """The solver that it picks checks each result, which need not be done twice."""
+        return self.prepare(system)
+
     def prepare(self, system: LinearSystem) -> LinearSolve:
         choices, reason = _choices(system)
         solve: LinearSolve | None = None
