@@ -67,7 +67,7 @@ def _on_grids(
         cloud.positions, cloud.kinds, octaves, origin, unit, vertices, rows, scratch
     ):
         return None
-    found = vertices.rows[: vertices.count[0]]
+    found = vertices.rows[: vertices.used[0]]
     coarse = Cloud(
         origin + unit * found[:, :dim], np.ldexp(unit, found[:, -1]), found[:, dim].copy()
     )
@@ -81,7 +81,7 @@ class Vertices(NamedTuple):
 
     rows: Indices  # (room, n + 2): the coordinates in units, the kind, and the finest octave.
     table: Indices  # A hash table of their numbers plus 1, with linear probing.
-    count: Indices  # (1,)
+    used: Indices  # (1,): how many there are.
 
 
 @kernel
@@ -127,7 +127,7 @@ def interpolate(
 @inlined
 def number_of(key: Indices, octave: int, vertices: Vertices) -> int:
     """That of the vertex with this key, which may be new; -1 if there is no room."""
-    (rows, table, count), mixed = vertices, np.uint64(0)
+    (rows, table, used), mixed = vertices, np.uint64(0)
     for part in key:
         mixed = (mixed + np.uint64(part)) * np.uint64(0x9E3779B97F4A7C15)
     slot = np.int64(mixed >> np.uint64(32)) & (len(table) - 1)
@@ -139,10 +139,10 @@ def number_of(key: Indices, octave: int, vertices: Vertices) -> int:
             rows[number, -1] = min(rows[number, -1], octave)
             return number
         slot = (slot + 1) & (len(table) - 1)
-    if count[0] == len(rows):
+    if used[0] == len(rows):
         return -1
     for k in range(len(key)):
-        rows[count[0], k] = key[k]
-    rows[count[0], -1], count[0] = octave, count[0] + 1
-    table[slot] = count[0]
-    return count[0] - 1
+        rows[used[0], k] = key[k]
+    rows[used[0], -1], used[0] = octave, used[0] + 1
+    table[slot] = used[0]
+    return used[0] - 1
