@@ -21,8 +21,8 @@ BENCHMARKS = {
     "ten_million": "solving",
     "choice": "choosing",
     "factors": "choosing",
-    "iterations": "solving",
-    "hard_cases": "solving",
+    "iterations": "iterating",
+    "hard_cases": "iterating",
     "heat": "evolving",
     "reading": "reading",
 }
