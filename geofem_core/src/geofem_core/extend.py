@@ -12,7 +12,7 @@ from .arrays import (
     ranges,
 )
 from .compose.nodal import NodalValues, nodal_values
-from .compose.nullspace import rigid_motions
+from .compose.nullspace import near_null_modes
 from .data.geometry import barycentric_gradients, vertices_of
 from .data.matrices import submatrix
 from .data.mesh import BadCellError
@@ -20,7 +20,7 @@ from .data.ordering import morton_order
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
 from .data.team import Sharing, Team
-from .data.topology import are_faces, cell_faces, faces_among, find_rows, lone_facets, unique_rows
+from .data.topology import are_faces, cell_faces, find_rows, lone_facets, parents_of, unique_rows
 from .errors import format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
@@ -73,7 +73,6 @@ __all__ = [
     "cell_faces",
     "coefficient_at",
     "decode",
-    "faces_among",
     "find_rows",
     "format_point",
     "in_threads",
@@ -84,14 +83,15 @@ __all__ = [
     "located",
     "lone_facets",
     "morton_order",
+    "near_null_modes",
     "nodal_values",
+    "parents_of",
     "private_scratch",
     "progress",
     "ranges",
     "read_bytes",
     "read_text",
     "require_memory",
-    "rigid_motions",
     "solve_by_factors",
     "subkernel",
     "submatrix",

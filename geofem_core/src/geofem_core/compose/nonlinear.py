@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
+from ..data.matrices import magnitudes_times
 from ..data.team import Team
 from ..errors import SolveError
 from ..forms.integrand import NotFiniteError
@@ -132,7 +133,10 @@ class NonlinearSystem:
             size = max(largest(np.abs(start[constant.rows]).max()), 1.0)
             noise = summed(np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)))
             near = start + noise * constant.vector
-            before, stiffness = self.residual(near), abs(matrix) @ np.abs(constant.vector)
+            before, stiffness = (
+                self.residual(near),
+                magnitudes_times(matrix, np.abs(constant.vector)),
+            )
             # Radiation shows only at hundreds of kelvin, and contact only on one side.
             for shift in size * np.array([1, -1, 1e2, -1e2, 1e4, -1e4]):
                 with suppress(NotFiniteError):
@@ -153,7 +157,7 @@ class NonlinearSystem:
             load = self.residual(data)
         except NotFiniteError:
             load = self.residual(start)
-        sizes = np.abs(load) + abs(self.jacobian(start)) @ np.abs(data)
+        sizes = np.abs(load) + magnitudes_times(self.jacobian(start), np.abs(data))
         return -constant.net(load), constant.share_of(sizes)
 
     def _balanced(self, x: Floats) -> Floats:

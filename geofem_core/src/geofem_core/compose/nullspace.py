@@ -23,7 +23,7 @@ from ..fields.function import Function
 from ..forms.sampling import coefficient_at
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
-from ..interfaces.solver import LinearSystem
+from ..interfaces.solver import LinearSystem, Unknowns
 from .assemble import assemble_vector
 from .interpolate import interpolate
 from .split import Split
@@ -225,6 +225,14 @@ def rigid_motions(space: ElementSpace) -> Floats | None:
         turn[:, i], turn[:, j] = -x[:, j], x[:, i]
         motions.append(turn.ravel())
     return np.array(motions).T
+
+
+def near_null_modes(field: Unknowns) -> Floats:
+    """As columns on the free unknowns: the rigid motions, or else a constant in each copy."""
+    copies, motions = getattr(field.space, "copies", 1), rigid_motions(field.space)
+    return np.asarray(
+        np.eye(copies)[field.free % copies] if motions is None else motions[field.free]
+    )
 
 
 def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> None:

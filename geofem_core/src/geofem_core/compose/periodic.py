@@ -68,11 +68,9 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
     if len(coarse := _coarser_images(mesh, source, target, _MOST_UNEVEN**source.dim)):
         centre = mesh.points[coarse[0]].mean(axis=0)
         raise InputError(
-            f"around {format_point(centre)} the facets of {second!r} are over {_MOST_UNEVEN} "
-            "times as "
-            f"large as those of {first!r}, and elsewhere they are not, so neither can "
-            "interpolate the "
-            "other; mesh them more alike, or tell adapt of them with periodic="
+            f"around {format_point(centre)} the facets of {second!r} are over {_MOST_UNEVEN} times "
+            f"as large as those of {first!r}, and elsewhere they are not, so neither can "
+            "interpolate the other; mesh them more alike, or tell adapt of them with periodic="
         )
     weights = in_cells(space, placed)
     weights = weights if where.weights is None else csr_array(where.weights @ weights)
@@ -121,11 +119,9 @@ def _centre(mesh: Mesh, group: Group) -> tuple[Floats, float]:
 
 def _placed(mesh: Mesh, group: Group, points: Floats) -> tuple[Placement, Floats]:
     """The points moved onto the group, and how far each was moved, as a share of its cell."""
-    parents, _, member = topology.faces_among(mesh.cells, group.members)
-    parents = parents[np.unique(member, return_index=True)[1]]
     facets = _nearest_facets(mesh, group, points)
     corners = geometry.vertices_of(mesh.points, group.members[facets])
-    cells = parents[facets]
+    cells = topology.parents_of(mesh.cells, group.members)[facets]
     vertices = geometry.vertices_of(mesh.points, mesh.cells[cells])
     shares = geometry.barycentric(corners, points.T)[0]
     in_cell = group.members[facets].T[:, None] == mesh.cells[cells].T[1:]

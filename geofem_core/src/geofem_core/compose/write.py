@@ -4,8 +4,8 @@ import glob
 import math
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,12 +36,9 @@ class Output:
 
     def append(self, time: float, fields: Mapping[str, Function]) -> None:
         assert self.mesh is not None
-        with located(self.path):
-            try:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                self.writer.append(self.path, float(time), self.mesh, self.writable(fields))
-            except OSError as error:
-                raise GeofemError(f"the output could not be written: {error}") from error
+        with located(self.path), writing():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.writer.append(self.path, float(time), self.mesh, self.writable(fields))
 
     def writable(self, fields: Mapping[str, Function]) -> dict[str, Function]:
         """The fields, with complex ones in two parts unless the writer takes them whole."""
@@ -159,6 +156,15 @@ def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
             output.mesh.team.gather(None)
 
 
+@contextmanager
+def writing() -> Iterator[None]:
+    """Inside, a failure of the file system is an error of ours, which has no traceback."""
+    try:
+        yield
+    except OSError as error:
+        raise GeofemError(f"the output could not be written: {error}") from error
+
+
 class Staging:
     """Scratch folders beside the targets, whose files move into place if the block succeeds."""
 
@@ -182,14 +188,12 @@ class Staging:
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
-        try:
+        with writing():
             with self._cleanup:
                 if error is None:
                     self._move()
-        except OSError as failure:
-            error = failure
-        if isinstance(error, OSError):
-            raise GeofemError(f"the output could not be written: {error}") from error
+            if isinstance(error, OSError):
+                raise error
 
     def _move(self) -> None:
         for path in self._targets:

@@ -75,6 +75,12 @@ def faces_among(cells: Indices, wanted: Indices) -> tuple[Indices, Indices, Indi
     return near[cell], local, position[hits]
 
 
+def parents_of(cells: Indices, wanted: Indices) -> Indices:
+    """The first cell that has each of the wanted faces, which must be distinct and all exist."""
+    parents, _, position = faces_among(cells, wanted)
+    return parents[np.unique(position, return_index=True)[1]]
+
+
 def _leads_a_lone_facet(cells: Indices) -> Indices:
     """A mask of the vertices that are the first of a facet with an odd number of cells.
 

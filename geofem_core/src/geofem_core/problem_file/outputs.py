@@ -16,8 +16,9 @@ from ..compose.write import (
     refuse_overwriting,
     write_all,
     writer_name,
+    writing,
 )
-from ..errors import GeofemError, InputError, located
+from ..errors import InputError, located
 from ..fields.function import Function
 from ..registry import name_of, registry
 from .model import MAIN_MESH, Field, Meshes, ProblemFile
@@ -100,11 +101,8 @@ class Sheet:
         )
         if not set(cells) <= set(self._header):  # At first, or when a real report turns complex.
             self._begin(cells, keeping=resumed or bool(self._header))
-        try:
-            with self.path.open("a", encoding="utf-8", newline="") as file:
-                csv.DictWriter(file, self._header, restval=0.0).writerow(cells)
-        except OSError as error:
-            raise GeofemError(f"the output could not be written: {error}") from error
+        with writing(), self.path.open("a", encoding="utf-8", newline="") as file:
+            csv.DictWriter(file, self._header, restval=0.0).writerow(cells)
 
     def _begin(self, cells: dict[str, Any], keeping: bool) -> None:
         (label, now), self._header = next(iter(cells.items())), list(cells)

@@ -27,17 +27,18 @@ class Krylov:
             raise InputError(
                 "geofem needs a PETSc that is built for real, double-precision numbers"
             )
-        self._system, self._rtol, self._given = system, rtol, _as_table(options)
+        self._system, self._rtol, given = system, rtol, _as_table(options)
+        self._unused = list(given)
         self._parts = parts = Distributed(system)
         PETSc.garbage_cleanup(parts.comm)  # Earlier solvers are freed only when all ranks say so.
         defaults, blocks = preset(system)
         defaults |= {"ksp_max_it": limit, "ksp_rtol": 0.5 * rtol, "ksp_atol": 0}
-        chosen = {*self._given, *PETSc.Options().getAll()}
+        chosen = {*given, *PETSc.Options().getAll()}
         if "ksp_type" in chosen:
             defaults.pop("ksp_pc_side", None)
         elif defaults["ksp_type"] == "cg":
             defaults["ksp_norm_type"] = "unpreconditioned"
-        self._options = {key: v for key, v in defaults.items() if key not in chosen} | self._given
+        self._options = {key: v for key, v in defaults.items() if key not in chosen} | given
         self._ksp = ksp = PETSc.KSP().create(parts.comm)
         with self._configured():
             ksp.setOperators(parts.matrix)
@@ -69,15 +70,16 @@ class Krylov:
                 if (reason := ksp.getConvergedReason()) < 0:
                     raise SolveError(
                         f"petsc did not converge: {ksp.getType()} with {ksp.getPC().getType()} "
-                        "ended with "
-                        f"{_REASONS.get(reason, reason)} after {solution.iterations} "
+                        f"ended with {_REASONS.get(reason, reason)} after {solution.iterations} "
                         "iterations; try other options"
                     )
                 if (size := norm(self._system.residual(rhs, solution.x))) <= target:
                     break
                 ksp.setTolerances(rtol=ksp.getTolerances()[0] * min(0.1, 0.5 * target / size))
             ksp.setTolerances(rtol=tolerance)
-            self._warn_of_unused()
+        for key in self._unused:
+            warnings.warn(f'PETSc had no use for the option "{key}"', GeofemWarning, stacklevel=2)
+        self._unused = []
         solution.notes.append(f"petsc ran {ksp.getType()} with {ksp.getPC().getType()}")
         return solution
 
@@ -101,17 +103,11 @@ class Krylov:
             )
             raise kind("PETSc: " + ". ".join(filter(None, lines))) from None
         finally:
-            self._given = {key: value for key, value in self._given.items() if not table.used(key)}
+            self._unused = [key for key in self._unused if not table.used(key)]
             for key in self._options:
                 del table[key]
             for key, value in before.items():
                 table[key] = value
-
-    def _warn_of_unused(self) -> None:
-        table = PETSc.Options()
-        for key in [key for key in self._given if not table.used(key)]:
-            del self._given[key]
-            warnings.warn(f'PETSc had no use for the option "{key}"', GeofemWarning, stacklevel=2)
 
 
 def _as_table(options: str | Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from geofem_core import LinearSystem, SolveError
-from geofem_core.extend import Floats, Indices, rigid_motions
+from geofem_core.extend import Floats, Indices, near_null_modes
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -33,7 +33,7 @@ class Distributed:
         described = [self._field(field) for field in system.fields]
         self.fields = [rows for rows, _ in described]
         block = self.fields[0].getBlockSize() if len(described) == 1 else 1
-        self.matrix = self._assembled(system, counts[sharing.team.rank], block)
+        self.matrix = self._assembled(system, counts[sharing.team.rank], sum(counts), block)
         if len(described) == 1 and described[0][1] is not None:
             self.matrix.setNearNullSpace(described[0][1])
 
@@ -47,7 +47,7 @@ class Distributed:
         whole[self._owned] = values
         return self.sharing.summed(whole)
 
-    def _assembled(self, system: LinearSystem, count: int, block: int) -> Any:
+    def _assembled(self, system: LinearSystem, count: int, total: int, block: int) -> Any:
         local, owned = system.matrix, self._owned
         lengths = np.diff(local.indptr)
         to_ghosts = np.zeros(len(owned))
@@ -56,7 +56,6 @@ class Distributed:
             to_ghosts += np.bincount(rows, minlength=len(owned))
         # What other processes add to a row may fall in either block, so both get room for it.
         others = self.sharing.summed(1.0 * lengths) - lengths
-        total = self.sharing.team.total(count)
         room = [
             np.minimum(wanted[owned] + 1, limit).astype(PETSc.IntType)
             for wanted, limit in (
@@ -91,9 +90,8 @@ class Distributed:
         rows.setBlockSize(block)
         if copies == 1:
             return rows, None
-        motions = rigid_motions(field.space)
         vectors: list[Any] = []
-        for values in (np.eye(copies)[free % copies] if motions is None else motions[free]).T:
+        for values in near_null_modes(field)[own].T:
             vector = PETSc.Vec().createWithArray(values.copy(), bsize=block, comm=self.comm)
             for earlier in vectors:
                 vector.axpy(-vector.dot(earlier), earlier)

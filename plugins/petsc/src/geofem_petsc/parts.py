@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import InputError, Mesh, MeshProvider
-from geofem_core.extend import Indices, Team, faces_among, morton_order
+from geofem_core.extend import Indices, Team, morton_order, parents_of
 
 from .rendezvous import meet
 
@@ -40,10 +40,7 @@ def _divided(mesh: Mesh, count: int) -> list[tuple[Any, ...]]:
     """Each member of a group goes to one part, so that it is integrated once."""
     ranks, homes = _ranks_of_cells(mesh, count), {}
     for name, group in mesh.groups.items():
-        cells = group.members
-        if group.dim < mesh.dim:
-            parents, _, member = faces_among(mesh.cells, group.members)
-            cells = parents[np.unique(member, return_index=True)[1]]
+        cells = group.members if group.dim == mesh.dim else parents_of(mesh.cells, group.members)
         homes[name] = ranks[cells]
     parts = []
     for rank in range(count):

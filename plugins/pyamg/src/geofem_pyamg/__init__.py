@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import InputError, LinearSystem, Solution, SolveError, Solver, hookimpl
-from geofem_core.extend import Components, Floats, LinearSolve, progress, rigid_motions
+from geofem_core.extend import Components, Floats, LinearSolve, near_null_modes, progress
 
 
 class Amg(Solver):
@@ -89,8 +89,7 @@ def _near_null_space(system: LinearSystem) -> tuple[Floats, int]:
     size = system.matrix.shape[0]
     columns, block = [], 1
     for field in system.fields:
-        copies, motions = getattr(field.space, "copies", 1), rigid_motions(field.space)
-        part = np.eye(copies)[field.free % copies] if motions is None else motions[field.free]
+        copies, part = getattr(field.space, "copies", 1), near_null_modes(field)
         columns.append(np.zeros((size, part.shape[1])))
         columns[-1][field.rows] = part
         whole_nodes = len(np.unique(field.free // copies)) * copies == size
