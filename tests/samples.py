@@ -99,3 +99,25 @@ class Whitney(gf.MeshSpace):
 
     def value_map(self, jacobians):
         return np.linalg.inv(jacobians.transpose(2, 0, 1)).T
+
+
+def carved(upper, cells, keep):
+    """A box of which only the cells whose centres (n, m) pass `keep` are left. x = 0 is "wall"."""
+    whole = gf.make_mesh("box", upper=upper, cells=cells)
+    kept = whole.cells[keep(whole.points[whole.cells].mean(axis=1).T)]
+    used, numbers = np.unique(kept, return_inverse=True)
+    points, numbers = whole.points[used], numbers.reshape(kept.shape)
+    facets = gf.Mesh(points, numbers).boundary_facets
+    return gf.Mesh(points, numbers, groups={"wall": facets[(points[facets, 0] == 0).all(axis=1)]})
+
+
+def steel_channel(cells=40, degree=2):
+    """The matrix, the weight, the space and the clamp of a U-section with walls one cell thick."""
+    mesh = carved(
+        [0.005 * cells, 0.036, 0.018],
+        [cells, 12, 6],
+        lambda x: (x[2] < 0.003) | (np.abs(x[1] - 0.018) > 0.015),
+    )
+    V = lagrange(mesh, degree, shape=[3])
+    A = gf.assemble_matrix(gf.make_operator("elasticity", young=210e9, poisson=0.3), V, V)
+    return A, gf.assemble_vector(lambda v, at: -77e3 * v[2], V), V, gf.dirichlet(V, on="wall")

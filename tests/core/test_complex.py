@@ -80,9 +80,8 @@ def test_cg_takes_a_hermitian_matrix_and_no_other():
     assert_same(gf.make_solver("cg").solve(matrix, [1, 0]).x, np.linalg.inv(matrix)[:, 0], 1e-8)
     with pytest.raises(gf.SolveError, match="Hermitian"):
         gf.make_solver("cg").solve([[2, 1j], [1j, 3]], [1, 0])
-    for name in ("multigrid", "minres"):
-        with pytest.raises(gf.SolveError, match="real matrices only"):
-            gf.make_solver(name).solve(matrix, [1, 0])
+    with pytest.raises(gf.SolveError, match="real matrices only"):
+        gf.make_solver("minres").solve(matrix, [1, 0])
 
 
 def test_pure_neumann_data_may_be_complex():

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from samples import assert_same, box, jumbled, lagrange, mass, moved, stiffness
+from samples import assert_same, box, jumbled, lagrange, mass, moved, steel_channel, stiffness
 from scipy.linalg import eigvals
 
 import geofem_core as gf
 from geofem_core import div, dot, grad
 from geofem_core.problems import spectrum
+from geofem_rslab import factoring
 
 
 def all_values(problem, V, form=mass):
@@ -138,3 +139,27 @@ def test_eigenvalues_as_large_as_those_of_optics_in_si_units(drift):
     )
     expected = 1e28 * (np.pi**2 * np.array([2, 5, 5, 8]) + drift / 4)
     assert problem.eigenpairs(mass, 4)[0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_thin_part_is_factored_once_and_its_pivots_settle_the_shift(monkeypatch):
+    _, _, V, wall = steel_channel(20)
+    problem = gf.Problem(gf.Term(gf.make_operator("elasticity", young=210e9, poisson=0.3)), V, wall)
+    expected, _ = problem.eigenpairs(mass, 4, near=-1e9, solver="direct")
+    real, calls = factoring.factored, []
+    monkeypatch.setattr(factoring, "factored", lambda *given: calls.append(1) or real(*given))
+    for name in ("has_positive_pivots", "has_positive_curvature"):
+        monkeypatch.setattr(spectrum, name, None)
+    assert problem.eigenpairs(mass, 4)[0] == pytest.approx(expected, rel=1e-8)
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize("solver", ["rslab", "multigrid", "direct", "auto"])
+def test_negative_eigenvalues_and_free_motions_are_found_by_every_solver(solver):
+    V = lagrange(box(2, 24), 2)
+    well = gf.Problem(lambda u, v, at: stiffness(u, v, at) - 60 * u * v, V, gf.dirichlet(V))
+    expected = np.pi**2 * np.array([2, 5, 5, 8]) - 60
+    assert well.eigenpairs(mass, 4, solver=solver)[0] == pytest.approx(expected, abs=1e-2)
+    W = lagrange(V.mesh, shape=[2])
+    sliding = gf.Problem(stiffness, W, gf.dirichlet(W, component=0))
+    values = sliding.eigenpairs(mass, 3, solver=solver)[0]
+    assert values == pytest.approx([0, np.pi**2, np.pi**2], rel=1e-2, abs=1e-6)

@@ -119,7 +119,7 @@ def geofem_components(): return {"quadrature": {"fancy": Fancy}}
 @pytest.mark.parametrize(
     ("code", "requirements", "name", "reason"),
     [
-        ("GEOFEM_INTERFACE = 2", [], "fancy", "version 2, and this geofem-core has version 1"),
+        ("GEOFEM_INTERFACE = 3", [], "fancy", "version 3, and this geofem-core has version 2"),
         ("", ["numpy", "absent.Library[x]>=2"], "fancy", "dependency; install absent.Library"),
         ("raise SystemExit('no licence')", [], "Odd_One", "SystemExit: no licence"),
         ("def (", [], "odd-one:fancy", "SyntaxError"),
@@ -185,6 +185,17 @@ def test_registering_again_replaces_and_a_problem_file_finds_it(own_registry, ge
     for name, factory in (("a:b", Centroid), ("mine", Centroid())):
         with pytest.raises(gf.InputError, match="must be"):
             gf.register("quadrature", name, factory)
+
+
+def test_a_later_standard_name_leaves_a_users_component_its_meaning(own_registry):
+    class Mine(type(gf.make_solver("cg"))):
+        def prepare(self, system):
+            raise AssertionError("auto must not take it for the standard one")
+
+    gf.register("solver", "rslab", Mine)
+    assert isinstance(gf.make_solver("rslab"), Mine)
+    V = gf.make_space("lagrange", box(2, 60))
+    assert gf.solve(gf.assemble_matrix("mass", V, V), [1] * V.size, V).info.method == "rslab"
 
 
 def test_a_missing_standard_component_names_its_distribution(own_registry, geofem):

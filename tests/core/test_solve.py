@@ -3,7 +3,7 @@ import pytest
 from samples import assert_same, box, jumbled, lagrange, stiffness
 
 import geofem_core as gf
-from geofem_core import div, dot, grad, inner
+from geofem_core import div, dot, grad, inner, limits
 
 ELASTICITY = gf.make_operator("elasticity", young=2.0, poisson=0.25)
 
@@ -269,3 +269,31 @@ def test_an_argument_in_the_wrong_place_is_not_taken_for_a_coefficient(tmp_path)
         with pytest.raises(gf.InputError, match=message):
             attempt()
     assert gf.Problem(["mass", gf.Term("load")], V).solve().coefficients == pytest.approx(1)
+
+
+@pytest.mark.parametrize("solver", ["auto", "cg", "gmres", "amg", "multigrid"])
+@pytest.mark.parametrize(("load", "rows"), [(1e-12, 1), (1, 1e-12), (1e12, 1e9)])
+def test_a_field_is_as_accurate_beside_one_of_any_other_size(solver, load, rows):
+    mesh = jumbled(2, 30)
+    spaces = [lagrange(mesh, 2), lagrange(mesh)]
+
+    def form(u, v, at):
+        second = stiffness(u[1], v[1], at) - load * np.sin(9 * at.x[0]) * v[1]
+        return stiffness(u[0], v[0], at) - v[0] + rows * second
+
+    problem = gf.Problem(form, spaces, [gf.dirichlet(space) for space in spaces])
+    for found, expected in zip(problem.solve(solver), problem.solve("direct"), strict=True):
+        assert_same(found.coefficients, expected.coefficients, 1e-6)
+
+
+def test_the_memory_limit_is_the_least_of_the_machines_and_the_containers(monkeypatch, tmp_path):
+    monkeypatch.delenv("GEOFEM_MEMORY_GIB", raising=False)
+    monkeypatch.setattr(limits, "_GROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "own")
+    monkeypatch.setattr(limits, "_container_limits", limits._container_limits.__wrapped__)
+    (tmp_path / "own").write_text("0::/job/step\n")
+    (tmp_path / "job/step").mkdir(parents=True)
+    (tmp_path / "job/step/memory.max").write_text("max\n")
+    assert limits.memory_limit() > 2**28
+    (tmp_path / "job/memory.max").write_text(f"{2**28}\n")
+    assert limits.memory_limit() == 2**28

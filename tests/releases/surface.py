@@ -39,6 +39,7 @@ HANDED_OVER = {
     "At",
     "BasisFunction",
     "Constraint",
+    "Factors",
     "Integration",
     "Jet",
     "NodalValues",

@@ -36,7 +36,8 @@ from .interfaces.mesh_provider import MeshProvider
 from .interfaces.mesh_space import MeshSpace
 from .interfaces.operator import Operator
 from .interfaces.quadrature_rule import QuadratureRule, Rule
-from .interfaces.solver import NonlinearSolver, Solution, Solver
+from .interfaces.solution import Solution
+from .interfaces.solver import NonlinearSolver, Solver
 from .interfaces.sparsity_detector import SparsityDetector
 from .interfaces.writer import Writer
 from .making import (

@@ -27,12 +27,16 @@ STANDARD = {
     "geofem-petsc": "solver: petsc",
     "geofem-plot": "writer: png svg pdf",
     "geofem-pyamg": "solver: amg",
+    "geofem-rslab": "solver: rslab",
     "geofem-sat": "detector: sat",
     "geofem-shapely": "mesh: polygon; detector: strtree",
     "geofem-solvers": "solver: auto direct cg minres gmres newton",
     "geofem-sphere": "mesh: sphere",
     "geofem-tensor": "quadrature: tensor",
 }
+
+# These came after the first release, so a user's plugin may have had the name first, and keeps it.
+YIELDING = {("solver", "rslab")}
 
 
 def standard_distribution(kind: str, name: str) -> str | None:

@@ -29,6 +29,10 @@ class SolveError(GeofemError, RuntimeError):
     """The computation failed: a singular system, or a solver that did not converge."""
 
 
+class SingularError(SolveError):
+    """A null vector of the matrix was found, so no other solver need be tried."""
+
+
 class GeofemWarning(UserWarning):
     """The work went on, but in a way that the user may not expect."""
 

@@ -12,14 +12,14 @@ from .arrays import (
     ranges,
 )
 from .data.geometry import barycentric_gradients, vertices_of
-from .data.matrices import submatrix
+from .data.matrices import magnitudes_times, submatrix
 from .data.mesh import BadCellError, Group
 from .data.ordering import morton_order
 from .data.pieces import Pieces, Placement, Region, support_region
 from .data.simplex import lattice
 from .data.team import Sharing, Team
 from .data.topology import cell_faces, find_rows, lone_facets, parents_of, unique_rows
-from .errors import format_point, located, unknown
+from .errors import SingularError, format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
 from .forms.dual import Jet
@@ -27,12 +27,13 @@ from .forms.integrand import Form, Integrand
 from .forms.integration import Integration, Stages
 from .forms.sampling import Coefficient, coefficient_at
 from .interfaces.element_space import BasisFunction
-from .interfaces.factors import solve_by_factors
+from .interfaces.factors import Factors, solve_by_factors
 from .interfaces.linear_system import Unknowns, as_square_matrix, as_vector
-from .interfaces.solver import LinearSolve
+from .interfaces.solution import LinearSolve
+from .interfaces.solver import Forecast
 from .interfaces.sparsity_detector import Family, Pattern, as_family
 from .kernels import inlined, kernel, subkernel
-from .limits import require_memory
+from .limits import memory_limit, require_memory
 from .output.nodal import NodalValues, nodal_values
 from .progress import progress
 from .registry import Components, installed
@@ -47,8 +48,10 @@ __all__ = [
     "Block",
     "Coefficient",
     "Components",
+    "Factors",
     "Family",
     "Floats",
+    "Forecast",
     "Form",
     "Group",
     "Indices",
@@ -63,6 +66,7 @@ __all__ = [
     "Placement",
     "Region",
     "Sharing",
+    "SingularError",
     "Stages",
     "Team",
     "Unknowns",
@@ -87,6 +91,8 @@ __all__ = [
     "lattice",
     "located",
     "lone_facets",
+    "magnitudes_times",
+    "memory_limit",
     "morton_order",
     "near_null_modes",
     "nodal_values",

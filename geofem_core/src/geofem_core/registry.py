@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 import pluggy
 
-from .defaults import standard_distribution
+from .defaults import YIELDING, standard_distribution
 from .errors import InputError, unknown
 from .interfaces.element_space import ElementSpace
 from .interfaces.mesh_provider import MeshProvider
@@ -35,7 +35,7 @@ from .options import Option, check_options, options_of
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-INTERFACE = 1
+INTERFACE = 2
 """Raised when the interfaces gain something. A plugin for an earlier version keeps working."""
 
 hookimpl = pluggy.HookimplMarker("geofem")
@@ -98,12 +98,9 @@ class Registry:
     def find(self, kind: str, name: str) -> Component:
         """The component called `name`, or `distribution:name`."""
         prefix, _, bare = name.rpartition(":")
-        of_kind = [component for component in self.components if component.kind == kind]
-        found = [
-            c
-            for c in of_kind
-            if c.name == bare and canonical(prefix) in ("", canonical(c.distribution))
-        ]
+        found, standard = self.matches(kind, name), standard_distribution(kind, bare)
+        if (kind, bare) in YIELDING:
+            found = [c for c in found if c.distribution != standard] or found
         if len(found) == 1:
             return found[0]
         if found:
@@ -113,12 +110,22 @@ class Registry:
             raise InputError(
                 f'the {kind} "{bare}" needs {failed}, which failed to load: {self.failures[failed]}'
             )
-        standard = standard_distribution(kind, bare)
         if standard and canonical(prefix) in ("", standard):
             raise InputError(f'the {kind} "{bare}" is not installed: it comes with {standard}')
-        error = unknown(kind, name, {component.name for component in of_kind}, "Installed")
+        error = unknown(
+            kind, name, {c.name for c in self.components if c.kind == kind}, "Installed"
+        )
         broken = "".join(f" {who} failed to load: {why}." for who, why in self.failures.items())
         raise InputError(f"{error}{broken}")
+
+    def matches(self, kind: str, name: str) -> list[Component]:
+        prefix, _, bare = name.rpartition(":")
+        return [
+            c
+            for c in self.components
+            if (c.kind, c.name) == (kind, bare)
+            and canonical(prefix) in ("", canonical(c.distribution))
+        ]
 
     def failed_provider(self, kind: str, name: str) -> str | None:
         """The failed distribution that would provide a component, as far as that is known."""
@@ -234,8 +241,8 @@ def register(kind: str, name: str, factory: Callable[..., Any]) -> None:
 
 
 def installed(kind: str, name: str) -> bool:
-    """Whether some plugin provides that component."""
-    return any((c.kind, c.name) == (kind, name) for c in registry().components)
+    """Whether some plugin provides that component. The name may be `distribution:name`."""
+    return bool(registry().matches(kind, name))
 
 
 def make(kind: str, choice: Any, /, *arguments: Any, **options: Any) -> Any:

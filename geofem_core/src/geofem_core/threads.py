@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -55,6 +56,18 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Re
     except BaseException:
         wait(jobs)
         raise
+
+
+def quiet_blas() -> AbstractContextManager[object]:
+    """Within this, OpenBLAS keeps to one thread, if threadpoolctl is there to tell it so.
+
+    After each call its idle threads spin, on the cores that a solver between the calls needs.
+    """
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return nullcontext()
+    return ThreadpoolController().select(internal_api="openblas").limit(limits=1)
 
 
 def in_blocks(work: Callable[[slice], object], count: int) -> None:

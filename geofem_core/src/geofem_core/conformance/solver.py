@@ -25,7 +25,7 @@ from .. import (
     solve,
 )
 from ..arrays import Floats
-from ..interfaces.solver import LinearSolve
+from ..interfaces.solution import LinearSolve
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
 

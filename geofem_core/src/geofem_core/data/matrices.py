@@ -1,26 +1,38 @@
-"""Two operations on sparse matrices for which SciPy would make a further copy of the whole."""
+"""Operations on sparse matrices for which SciPy would use one thread, or copy the whole."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Numbers
 from ..threads import in_threads, thread_count
 
 _ENTRIES_AT_ONCE = 1 << 19
 
 
-def magnitudes_times(matrix: csr_array, x: Floats) -> Floats:
+def times(matrix: csr_array, x: Numbers) -> Numbers:
+    """A x."""
+    if matrix.nnz < 2 * _ENTRIES_AT_ONCE:
+        return np.asarray(matrix @ x)
+    return _by_bands(matrix, x, lambda entries: entries)
+
+
+def magnitudes_times(matrix: csr_array, x: Numbers) -> Floats:
     """|A| x."""
-    result = np.empty(matrix.shape[0])
+    return _by_bands(matrix, x, np.abs)
+
+
+def _by_bands(matrix: csr_array, x: Numbers, taken: Callable[[Numbers], Numbers]) -> Numbers:
+    result = np.empty(matrix.shape[0], np.result_type(taken(matrix.data[:0]), x))
 
     def work(bands: list[tuple[int, int]]) -> None:
         for first, end in bands:
             indptr = matrix.indptr[first : end + 1]
             entries = slice(indptr[0], indptr[-1])
             band = csr_array((end - first, matrix.shape[1]))
-            band.data, band.indices = np.abs(matrix.data[entries]), matrix.indices[entries]
+            band.data, band.indices = taken(matrix.data[entries]), matrix.indices[entries]
             band.indptr = indptr - indptr[0]
             result[first:end] = band @ x
 
@@ -46,6 +58,31 @@ def submatrix(matrix: csr_array, kept: Indices) -> csr_array:
     in_threads(work, _bands(indptr))
     result = csr_array((data, indices, indptr), (len(kept), len(kept)))
     result.eliminate_zeros()
+    return result
+
+
+def scaled_copy(matrix: csr_array, rows: Floats, columns: Floats) -> csr_array:
+    """diag(rows) A diag(columns), with sorted columns and none twice."""
+    data, indices = np.empty_like(matrix.data), np.empty_like(matrix.indices)
+
+    def work(bands: list[tuple[int, int]]) -> None:
+        for first, end in bands:
+            indptr = matrix.indptr[first : end + 1]
+            entries = slice(indptr[0], indptr[-1])
+            band = csr_array((end - first, matrix.shape[1]))
+            band.data, band.indices, band.indptr = (
+                data[entries],
+                indices[entries],
+                indptr - indptr[0],
+            )
+            band.indices[:] = matrix.indices[entries]
+            scales = np.repeat(rows[first:end], np.diff(indptr)) * columns.take(band.indices)
+            np.multiply(matrix.data[entries], scales, out=band.data)
+            band.sort_indices()
+
+    in_threads(work, _bands(matrix.indptr))
+    result = csr_array((data, indices, matrix.indptr.copy()), matrix.shape)
+    result.sum_duplicates()
     return result
 
 

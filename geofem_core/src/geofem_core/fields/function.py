@@ -11,7 +11,7 @@ from ..data import geometry
 from ..errors import InputError
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
-from ..interfaces.solver import Solution
+from ..interfaces.solution import Solution
 from .basis_list import as_space
 from .evaluation import from_basis_functions
 from .locate import as_points, located_once, refuse_outside
@@ -85,31 +85,12 @@ class Function:
 
         Returns values (components, q, m), or gradients (components, n, q, m).
         """
-        space = self.space
-        assert isinstance(space, MeshSpace)
-        dim, count, lanes = reference.shape
-        table = space.tabulate(reference.reshape(dim, -1))[
-            :, slice(1, None) if gradient else slice(1)
-        ]
-        table = table.reshape(*table.shape[:3], count, lanes)
-        local = self.coefficients.reshape(-1, space.copies).take(
-            space.cell_nodes.take(cells, axis=0).T, axis=0
-        )
-        local = np.ascontiguousarray(local.transpose(2, 0, 1))
-        if lanes == 1:
-            rows = table[..., 0].swapaxes(2, 3)
-            jets = by_parts(partial(product, rows.reshape(-1, rows.shape[-1])), local).reshape(
-                len(local), *rows.shape[:3], -1
-            )
-        else:
-            jets = np.einsum("rabqm,cbm->craqm", table, local)
+        assert isinstance(self.space, MeshSpace)
+        mesh, inverses = self.space.mesh, None
         if gradient:
-            vertices = geometry.vertices_of(space.mesh.points, space.mesh.cells.take(cells, axis=0))
-            jets = np.einsum("craqm,anm->crnqm", jets, geometry.barycentric_gradients(vertices))
-        if (matrices := space.value_map_on(cells)) is not None:
-            jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
-        jets = jets.reshape(-1, *jets.shape[2:])
-        return np.asarray(jets if gradient else jets[:, 0])
+            vertices = geometry.vertices_of(mesh.points, mesh.cells.take(cells, axis=0))
+            inverses = geometry.barycentric_gradients(vertices)
+        return jets_in_cells(self, cells, reference, inverses, product)
 
     def __repr__(self) -> str:
         if np.iscomplexobj(self.coefficients):
@@ -117,6 +98,37 @@ class Function:
             return f"<Function, complex coefficients of sizes up to {size:.6g}, in {self.space!r}>"
         low, high = self.coefficients.min(), self.coefficients.max()
         return f"<Function, coefficients from {low:.6g} to {high:.6g}, in {self.space!r}>"
+
+
+def jets_in_cells(
+    function: Function, cells: Indices, reference: Floats, inverses: Floats | None, product: Product
+) -> Floats:
+    """`Function.in_cells`. It gives gradients if it gets the inverses of the cells' Jacobians."""
+    space, gradient = function.space, inverses is not None
+    assert isinstance(space, MeshSpace)
+    dim, count, lanes = reference.shape
+    if space.degree - gradient <= 0 and count > 1:  # It is the same at all points of a cell.
+        jets = jets_in_cells(function, cells, reference[:, :1], inverses, product)
+        return np.repeat(jets, count, axis=-2)
+    table = space.tabulate(reference.reshape(dim, -1))[:, slice(1, None) if gradient else slice(1)]
+    table = table.reshape(*table.shape[:3], count, lanes)
+    local = function.coefficients.reshape(-1, space.copies).take(
+        space.cell_nodes.take(cells, axis=0).T, axis=0
+    )
+    local = np.ascontiguousarray(local.transpose(2, 0, 1))
+    if lanes == 1:
+        rows = table[..., 0].swapaxes(2, 3)
+        jets = by_parts(partial(product, rows.reshape(-1, rows.shape[-1])), local).reshape(
+            len(local), *rows.shape[:3], -1
+        )
+    else:
+        jets = np.einsum("rabqm,cbm->craqm", table, local)
+    if inverses is not None:
+        jets = np.einsum("craqm,anm->crnqm", jets, inverses)
+    if (matrices := space.value_map_on(cells)) is not None:
+        jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
+    jets = jets.reshape(-1, *jets.shape[2:])
+    return np.asarray(jets if gradient else jets[:, 0])
 
 
 def ambient_dim(space: ElementSpace) -> int:

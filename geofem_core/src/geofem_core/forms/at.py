@@ -3,15 +3,17 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..data.geometry import barycentric_gradients
 from ..data.pieces import Placement
 from ..errors import FormError, RateError, unknown
 from ..fields.evaluation import from_basis_functions
-from ..fields.function import Function
+from ..fields.function import Function, jets_in_cells
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
 from . import scope
@@ -52,6 +54,36 @@ class At:
         return value
 
 
+@dataclass(frozen=True)
+class _Member:
+    """The scalars of a member of a space, which know their derivatives.
+
+    As closures these two would refer to each other, and keep every block's arrays alive.
+    """
+
+    jet: Callable[[int, int, int], Dual]
+    has_two_values: Callable[[bool], bool]
+    is_known: bool
+
+    def scalar(self, component: int, derivative: int) -> Dual:
+        def on(side: int) -> Dual:
+            result = self.jet(component, derivative, side)
+            result.partial = None if derivative else functools.partial(self.along, component)
+            return result
+
+        return TwoSided(on(0), on(1)) if self.has_two_values(derivative > 0) else on(0)
+
+    def along(self, component: int, axis: int) -> Dual:
+        if axis != TIME:
+            return self.scalar(component, axis + 1)
+        if not (self.is_known and scope.current().evolving):
+            raise RateError(
+                "dt applies to the fields of a Problem, in its terms, and once; for a second "
+                "derivative, make the first a field of its own"
+            )
+        return ZERO
+
+
 class Source:
     """Makes a form's arguments on one block.
 
@@ -65,6 +97,7 @@ class Source:
         self.dim = block.pieces.placements[0].mesh.ambient_dim
         self.functions: dict[str, Function] = {}
         """The Functions that the form has asked for."""
+        self._inverses: dict[Placement, Floats] = {}
 
     def scope(self) -> Any:
         return scope.entered(
@@ -151,32 +184,19 @@ class Source:
                 f"a space in {space.mesh.ambient_dim}D cannot be integrated in {self.dim}D"
             )
 
-        def scalar(component: int, derivative: int) -> Dual:
-            def on(side: int) -> Dual:
-                result = jet(component, derivative, side)
-                result.partial = None if derivative else functools.partial(along, component)
-                return result
-
-            return TwoSided(on(0), on(1)) if self._has_two_values(space, derivative > 0) else on(0)
-
-        def along(component: int, axis: int) -> Dual:
-            if axis != TIME:
-                return scalar(component, axis + 1)
-            if not (is_known and scope.current().evolving):
-                raise RateError(
-                    "dt applies to the fields of a Problem, in its terms, and once; for a second "
-                    "derivative, make the first a field of its own"
-                )
-            return ZERO
-
-        return Expression.of((scalar(c, 0) for c in range(math.prod(space.shape))), space.shape)
+        member = _Member(jet, functools.partial(self._has_two_values, space), is_known)
+        return Expression.of(
+            (member.scalar(c, 0) for c in range(math.prod(space.shape))), space.shape
+        )
 
     def _evaluate(self, function: Function, gradient: bool, side: int) -> Floats:
         if isinstance(function.space, MeshSpace):
             placed = self._placement(function.space, side)
-            return function.in_cells(
-                placed.cells, self.block.reference(placed), gradient, self.block.product
-            )
+            if gradient and placed not in self._inverses:
+                self._inverses[placed] = barycentric_gradients(placed.parent_vertices())
+            inverses = self._inverses[placed] if gradient else None
+            reference = self.block.reference(placed)
+            return jets_in_cells(function, placed.cells, reference, inverses, self.block.product)
         points = self.block.x.reshape(self.dim, -1).T
         asked = [[axis] for axis in np.eye(self.dim)] if gradient else [[]]
         jets = [

@@ -47,6 +47,7 @@ class Blocks:
         pairs: The (test, trial) fields that it couples.
         loaded: The test fields for which r(u; v) has a part that is not linear in u.
         unsteady: The (test, trial) pairs, with None for a load, that may depend on a traced t.
+        uniform: The pairs whose coefficients are plain numbers, and so the same at any state.
         functions: The Functions that it uses.
         integration: Where it is integrated, which is only where all of its fields live.
     """
@@ -77,6 +78,11 @@ class Blocks:
             (test.field, trial.field if trial else None)
             for (test, trial), c in terms.items()
             if test and np.ndim(c) and not grade_of(c, c.shape).steady
+        }
+        self.uniform = set(self.pairs) - {
+            (test.field, trial.field)
+            for (test, trial), c in terms.items()
+            if test and trial and np.ndim(c)
         }
         self._read = sorted({trial for _, trial in self.pairs} | steering)
         rows = sorted({test.field for test, _ in terms if test})

@@ -1,14 +1,19 @@
 """What a direct solver needs around its factors: scaling, refinement, a test for singularity."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats
-from ..errors import SolveError
-from .solver import LinearSolve, Solution
+from ..arrays import Floats, Numbers
+from ..data.matrices import scaled_copy, times
+from ..data.team import Sharing
+from ..errors import SingularError
+from .solution import Solution
 
+_MOST_REFINEMENTS = 12
+_NULL = 1e-15  # |A z| / |z| for a null vector, in a matrix whose rows are of size 1.
 _SINGULAR = (
     "the system is singular to working precision, so it has no unique solution. Look for a missing "
     "boundary condition or term, a coefficient that is zero, or a pair of spaces that is "
@@ -16,9 +21,67 @@ _SINGULAR = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """What `solve_by_factors` returns. Called with b, it gives the refined `Solution`.
+
+    Attributes:
+        matrix: A.
+        rows: The diagonal of R, where R A C is the matrix that was factored.
+        columns: The diagonal of C.
+    """
+
+    matrix: csr_array
+    rows: Floats
+    columns: Floats
+    _inverse: Callable[[Numbers], Numbers]
+    _name: str
+
+    def __call__(self, rhs: Numbers) -> Solution:
+        x, before = self.unrefined(rhs), np.inf
+        enough = 1e-14 * np.abs(x / self.columns).max()
+        for _ in range(_MOST_REFINEMENTS):  # They make up for pivots that were chosen for sparsity.
+            residual = rhs - times(self.matrix, x)
+            size = np.abs(self.rows * residual).max()
+            if not enough < size < before / 2:
+                break
+            # Factors that need this at all are refined for as long as it helps.
+            x, before, enough = x + self.unrefined(residual), size, 1e-3 * enough
+        return Solution(x, method=self._name)
+
+    def unrefined(self, rhs: Numbers) -> Numbers:
+        """x from one pass through the factors, as a preconditioner would give it."""
+        return np.asarray(self.columns * self._inverse(self.rows * rhs))
+
+    def _refuse_singular(self) -> None:
+        """Round-off seldom leaves a pivot at zero, so seek a null vector by inverse iteration."""
+        norm = Sharing().norm
+
+        def image(z: Numbers) -> Numbers:
+            return np.asarray(self.rows * times(self.matrix, self.columns * z))
+
+        z = np.random.default_rng(0).standard_normal(len(self.rows)).astype(self.matrix.dtype)
+        for _ in range(2):
+            with np.errstate(all="ignore"):
+                z = self._inverse(z / norm(z))
+                z /= (growth := norm(z))
+                left = norm(small := image(z))
+            # Round-off in the factors may blur a null vector, but not how much they magnify it.
+            if not left > _NULL or (growth * _NULL > 3 and left < 1e-10):
+                raise SingularError(_SINGULAR)
+        # Factors that replace tiny pivots, as PARDISO's do, end that a little short of a null
+        # vector. But what they fail to give back of such a z is one.
+        for _ in range(_MOST_REFINEMENTS):
+            z = z - self._inverse(small)
+            if not (size := norm(z)) > 0.5:
+                return
+            if norm(small := image(z)) <= _NULL * size:
+                raise SingularError(_SINGULAR)
+
+
 def solve_by_factors(
     matrix: csr_array, factorise: Callable[[csr_array], Callable[[Floats], Floats]], name: str
-) -> LinearSolve:
+) -> Factors:
     """A direct solver's function of b, whose results carry `name` as their method.
 
     `factorise` gets a scaled copy of the matrix, and returns a function that solves with it. At a
@@ -26,53 +89,30 @@ def solve_by_factors(
     """
     scaled, rows, columns = _equilibrated(matrix)
     try:
-        inverse = factorise(scaled)
+        factors = Factors(matrix, rows, columns, factorise(scaled), name)
     except np.linalg.LinAlgError:
-        raise SolveError(_SINGULAR) from None
-    _refuse_singular(scaled, inverse)
-
-    def solve(rhs: Floats) -> Solution:
-        load = rows * rhs
-        x = inverse(load)
-        for _ in range(3):  # Refinement makes up for pivots that were chosen for sparsity.
-            residual = load - scaled @ x
-            if np.abs(residual).max() <= 1e-14 * np.abs(x).max():
-                break
-            x += inverse(residual)
-        return Solution(columns * x, method=name)
-
-    return solve
+        raise SingularError(_SINGULAR) from None
+    factors._refuse_singular()
+    return factors
 
 
 def _equilibrated(matrix: csr_array) -> tuple[csr_array, Floats, Floats]:
-    """R A C with rows and columns of like size (Ruiz), so that units do not decide the pivots."""
-    matrix = matrix.copy()  # Putting it in order must not disturb another user of its arrays.
-    matrix.sum_duplicates()
-    sizes, rows, columns = abs(matrix), np.ones(matrix.shape[0]), np.ones(matrix.shape[0])
+    """R A C with rows and columns of like size (Ruiz), so that units do not decide the pivots.
+
+    For a matrix whose entries' sizes are symmetric, R is C.
+    """
+    sizes = csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    rows, columns = np.ones((2, matrix.shape[0]))
     for _ in range(12):
-        row_sums, column_sums = rows * (sizes @ columns), columns * (sizes.T @ rows)
+        row_sums, column_sums = rows * times(sizes, columns), columns * (sizes.T @ rows)
         if not (row_sums.all() and column_sums.all()):
-            raise SolveError(_SINGULAR)
+            raise SingularError(_SINGULAR)
         if np.abs(np.log2([row_sums, column_sums])).max() < 1:
             break
         rows, columns = rows / np.sqrt(row_sums), columns / np.sqrt(column_sums)
+    del sizes
+    if np.allclose(rows, columns, 1e-6, 0):
+        columns = rows
     # These round nothing.
     rows, columns = (np.exp2(np.rint(np.log2(scale))) for scale in (rows, columns))
-    matrix.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    return matrix, rows, columns
-
-
-def _refuse_singular(matrix: csr_array, inverse: Callable[[Floats], Floats]) -> None:
-    """Round-off seldom leaves a pivot at zero, so seek a null vector by inverse iteration."""
-    z = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
-    for _ in range(2):
-        with np.errstate(all="ignore"):
-            z = inverse(z / np.abs(z).max())
-            if not np.linalg.norm(matrix @ z) > 1e-15 * np.linalg.norm(z):
-                raise SolveError(_SINGULAR)
-    # Factors that replace tiny pivots, as PARDISO's do, end that a little short of a null vector.
-    # But what they fail to give back of such a z is one.
-    z /= np.linalg.norm(z)
-    lost = z - inverse(matrix @ z)
-    if (size := np.linalg.norm(lost)) > 0.5 and np.linalg.norm(matrix @ lost) <= 1e-15 * size:
-        raise SolveError(_SINGULAR)
+    return scaled_copy(matrix, rows, columns), rows, columns

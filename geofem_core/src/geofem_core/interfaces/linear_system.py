@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices, as_numbers
-from ..data.matrices import magnitudes_times
+from ..arrays import Floats, Indices, Numbers, as_numbers
+from ..data.matrices import magnitudes_times, times
 from ..data.team import Sharing
 from ..errors import InputError
 from .element_space import ElementSpace
+
+_ALIGNED = 0.1  # What is left of |A| |x| in A x, where A takes differences of a smooth x.
+_FAR_LARGER = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +43,80 @@ class LinearSystem:
 
     `loads` is about the number of right-hand sides to come, where that is known. Only a solver with
     a `team` gets one process's part of a system: see `Sharing`. Then b and x are consistent.
+
+    The systems of one nonlinear or time loop have the same unknowns, and share one `memo`. A solver
+    may keep there what serves the next matrix too, under a key of its own such as its class.
     """
 
     matrix: csr_array
     fields: tuple[Unknowns, ...] = ()
     loads: int = 1
     sharing: Sharing = field(default_factory=Sharing)
+    memo: dict[object, Any] = field(default_factory=dict)
 
     def residual(self, rhs: Floats, x: Floats) -> Floats:
         """b - A x."""
-        return np.asarray(rhs - self.sharing.summed(self.matrix @ x))
+        return np.asarray(rhs - self.sharing.summed(times(self.matrix, x)))
+
+    def norms(self, vector: Numbers) -> Floats:
+        """The length of each field's part of a vector. A bare system has one part."""
+        owned = vector if self.sharing.owned is None else vector * self.sharing.owned
+        squares = np.array([Sharing().norm(owned[rows]) ** 2 for rows in self._rows])
+        return np.sqrt(self.sharing.team.total(squares))
+
+    def tolerances(self, rhs: Numbers, x: Numbers, rtol: float, rounded: float = 0.0) -> Floats:
+        """For each field, the length that its part of the residual may have, given a rough x.
+
+        That is rtol |b|, unless the field's own equations are smaller than b or far larger, as they
+        are in other units. Round-off in A x raises it, at most to 1000 rtol of those equations, or
+        to the share `rounded` of them.
+        """
+        scales, references = self._scales(rhs, x)
+        if len(scales) == 1:
+            terms = self.row_sizes * x
+        else:
+            terms = self.sharing.summed(magnitudes_times(self.matrix, np.abs(x)))
+        floor = np.minimum(1e-15 * self.norms(terms), max(rounded, 1e3 * rtol) * scales)
+        return np.asarray(np.maximum(rtol * np.minimum(scales, references), floor))
+
+    def _scales(self, rhs: Numbers, x: Numbers) -> tuple[Floats, Floats]:
+        """The size of what drives each field's equations; and |b|, unless that is far smaller."""
+        scales = loads = self.norms(rhs)
+        whole = float(np.linalg.norm(loads))
+        if len(loads) > 1:
+            own = self._couplings.diagonal()
+            others = _ALIGNED * (self._couplings - np.diag(own))
+            sizes = self.norms(x) / np.sqrt(self._counts)
+            # A field counts as at least as large as what its own equations could make it, since a
+            # fluid at rest has no velocity to measure its divergence by.
+            driven = np.divide(loads + others @ sizes, own, out=np.zeros(len(own)), where=own > 0)
+            scales = loads + others @ np.where(self._constrained, np.maximum(sizes, driven), sizes)
+            scales[scales == 0] = whole
+        return scales, np.maximum(whole, scales / _FAR_LARGER)
+
+    @property
+    def _rows(self) -> list[slice]:
+        return [field.rows for field in self.fields] or [slice(None)]
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return np.maximum(self.norms(np.ones(self.matrix.shape[0])) ** 2, 1)
+
+    @cached_property
+    def _couplings(self) -> Floats:
+        """[f, g]: the length of field f's part of |A| z, where z is 1 in field g."""
+        columns = []
+        for rows in self._rows:
+            ones = np.zeros(self.matrix.shape[1])
+            ones[rows] = 1
+            columns.append(self.norms(self.sharing.summed(magnitudes_times(self.matrix, ones))))
+        return np.array(columns).T
+
+    @cached_property
+    def _constrained(self) -> Indices:
+        """The fields that a multiplier acts on: one with no block of its own."""
+        multipliers = self._couplings.diagonal() == 0
+        return np.asarray((self._couplings[multipliers] > 0).any(axis=0))
 
     @cached_property
     def symmetric(self) -> bool:
@@ -58,7 +125,7 @@ class LinearSystem:
         x = summed(
             np.random.default_rng(self.sharing.team.rank).uniform(1, 2, self.matrix.shape[0])
         )
-        gap = np.abs(summed(self.matrix @ x - (self.matrix.T @ x).conj()))
+        gap = np.abs(summed(times(self.matrix, x) - (self.matrix.T @ x).conj()))
         sample = self.row_sizes[:: 1 + len(gap) // 1000]
         floor = 1e-3 * np.median(sample) if len(sample) else 0  # A row may be round-off alone.
         return not self.sharing.team.any(gap > 1e-11 * np.maximum(self.row_sizes, floor))

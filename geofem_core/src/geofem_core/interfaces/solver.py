@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,35 +12,31 @@ from ..arrays import Floats
 from ..data.team import ALONE, Team
 from ..errors import InputError, SolveError
 from .linear_system import LinearSystem, as_square_matrix, as_vector
+from .solution import LinearSolve, Solution, accepted
 
 SERIAL_SOLVER = (
     'this solver works in one process only; under MPI use "petsc", as with --set solver.use=petsc'
 )
 
 
-@dataclass(eq=False)
-class Solution:
-    """What a solver found, and how.
+@dataclass(frozen=True)
+class Forecast:
+    """What a solver expects a system to cost.
+
+    Times are modelled and never measured, so that a run does the same on every machine. They are
+    seconds on a computer whose product of a sparse matrix and a vector takes 0.5 ns for each entry.
 
     Attributes:
-        x: The unknowns.
-        iterations: Of the last linear solve; 0 for a direct one.
-        method: What ran, if the solver's name does not tell.
-        residual: The true |b - A x| / |b|. geofem fills it in.
-        history: The residual norm before each nonlinear step, and after the last.
-        notes: Remarks for the user's summary.
+        setup: The time of `prepare`.
+        step: The time of one iteration; for factors, of one solve.
+        steps: The number of iterations for one right-hand side.
+        memory: The bytes that it needs beside the matrix.
     """
 
-    x: Floats
-    iterations: int = 0
-    method: str = ""
-    residual: float = 0.0
-    history: list[float] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-LinearSolve = Callable[..., Solution]
-"""Takes b; that of a solver which `takes_guess` may get a guess for x after it."""
+    setup: float
+    step: float
+    steps: float = 1.0
+    memory: float = 0.0
 
 
 class Solver(ABC):
@@ -54,9 +51,16 @@ class Solver(ABC):
     takes_complex: bool = False
     """Whether it takes complex matrices. With a real one, b is always real."""
 
+    takes_rtol: bool = False
+    """Whether its function of b takes a keyword `rtol`, for one result that may be rougher."""
+
     @abstractmethod
     def prepare(self, system: LinearSystem) -> LinearSolve:
         """Do the work that depends on the matrix alone, and return a function of b."""
+
+    def forecast(self, system: LinearSystem) -> Forecast | None:
+        """What the system would cost, found cheaply. None if it does not suit, or is not known."""
+        return None
 
     def team(self) -> Team:
         """The processes that it can solve on together. By default, this one alone."""
@@ -81,64 +85,26 @@ class Solver(ABC):
             )
         solve = self.prepare(system) if team.any(system.matrix.shape[0]) else None
 
-        def solve_and_check(rhs: Floats, guess: Floats | None = None) -> Solution:
-            size = norm(rhs)
-            if solve is None or size == 0:
+        def solve_one(rhs: Floats, guess: Floats | None, rtol: float) -> Solution:
+            if norm(rhs) == 0 or solve is None:
                 return Solution(np.zeros_like(rhs))
-            if np.iscomplexobj(rhs) and not is_complex:
-                real, imaginary = (solve_and_check(part.copy()) for part in (rhs.real, rhs.imag))
-                worse = max(imaginary, real, key=lambda part: (part.residual, part.method))
-                return replace(worse, x=real.x + 1j * imaginary.x)
             rhs = rhs.astype(system.matrix.dtype, copy=False)
+            run = partial(solve, rtol=rtol) if rtol > self.rtol else solve
             guessed = self.takes_guess and guess is not None and guess.dtype == rhs.dtype
-            solution = solve(rhs, guess) if guessed else solve(rhs)
-            residual = system.residual(rhs, solution.x)
-            if solution.iterations or guessed:
-                residual = self._evened_out(system, solve, rhs, solution, residual)
-            solution.residual = norm(residual) / size
-            if solution.residual <= self.rtol:
-                return solution
-            # Forming A x itself loses digits; a direct solver that is down to that has done all it
-            # can.
-            noise = 1e-15 * norm(system.row_sizes * solution.x) / size
-            at_round_off = solution.residual <= min(noise, 1e-3)
-            if at_round_off and not solution.iterations:
-                return solution
-            raise SolveError(
-                f"the solver {solution.method or type(self).__name__} did not converge: after "
-                f"{solution.iterations} iterations the relative residual is "
-                f"{solution.residual:.2e}, and rtol is {self.rtol:g}"
-                + (". Round-off allows no better here, so raise rtol." if at_round_off else "")
-            )
+            solution = run(rhs, guess) if guessed else run(rhs)
+            return accepted(system, run, rhs, solution, rtol, guessed, type(self).__name__)
+
+        def solve_and_check(
+            rhs: Floats, guess: Floats | None = None, *, rtol: float | None = None
+        ) -> Solution:
+            rtol = max(rtol or 0, self.rtol) if self.takes_rtol else self.rtol
+            if is_complex or not np.iscomplexobj(rhs):
+                return solve_one(rhs, guess, rtol)
+            real, imaginary = (solve_one(part.copy(), None, rtol) for part in (rhs.real, rhs.imag))
+            worse = max(imaginary, real, key=lambda part: (part.residual, part.method))
+            return replace(worse, x=real.x + 1j * imaginary.x)
 
         return solve_and_check
-
-    def _evened_out(
-        self,
-        system: LinearSystem,
-        solve: LinearSolve,
-        rhs: Floats,
-        solution: Solution,
-        residual: Floats,
-    ) -> Floats:
-        """Go on if huge rows, such as a penalty's, have hidden the residual of the others."""
-        norm = system.sharing.norm
-        weights = 1 / np.where(system.row_sizes > 0, system.row_sizes, np.inf)
-        target, scaled_target = self.rtol * norm(rhs), 1e3 * self.rtol * norm(weights * rhs)
-        for rounds_left in reversed(range(4)):
-            even = norm(weights * residual) <= scaled_target + 1e-14 * norm(solution.x)
-            if even or not norm(residual) <= target:
-                break
-            if not rounds_left:
-                raise SolveError(
-                    f"the solver {solution.method or type(self).__name__} did not converge in the "
-                    'smaller rows of a badly scaled system; use "direct"'
-                )
-            correction = solve(residual)
-            solution.x = solution.x + correction.x
-            solution.iterations = solution.iterations + correction.iterations
-            residual = system.residual(rhs, solution.x)
-        return residual
 
     def solve(self, matrix: Any, rhs: Floats) -> Solution:
         """Solve one bare system."""

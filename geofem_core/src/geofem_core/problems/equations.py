@@ -10,9 +10,11 @@ from scipy.sparse import csr_array
 from ..arrays import Numbers
 from ..defaults import DEFAULTS
 from ..forms.integrand import NotFiniteError
-from ..interfaces.solver import NonlinearSolver, Solution
+from ..interfaces.solution import Solution
+from ..interfaces.solver import NonlinearSolver
 from ..registry import make, name_of
 from ..systems.nullspace import Constant
+from ..systems.series import Series
 from ..systems.solve import Inverse, linear_solver
 from ..systems.split import Split
 from .nonlinear import NonlinearSystem
@@ -40,6 +42,7 @@ class Equations:
         self._steps = steps
         self._choice = None if solver is None else make("solver", solver)
         self._kept: tuple[object, float, Inverse] | None = None
+        self._series = Series()
         self._last: tuple[Numbers, float, Numbers | None] | None = None
         self.constants: list[Constant] = []
         self.solvers: dict[str, list[str]] = {}
@@ -64,6 +67,7 @@ class Equations:
     def release(self) -> None:
         """Free the factors."""
         self._kept = None
+        self._series.forget()
 
     def residual(self) -> Numbers:
         """F at the last solution. It is zero but in the rows of fixed unknowns."""
@@ -81,7 +85,7 @@ class Equations:
             matrix = stiffness + weight * mass if weight else stiffness
             loads = 1 if self.total.matrices_vary else self._steps
             solver = linear_solver(self._choice)
-            inverse = Inverse(matrix, self.split, solver, self._names, loads=loads)
+            inverse = Inverse(matrix, self.split, solver, self._names, loads, self._series)
             self._kept = matrices, weight, inverse
         inverse, load = self._kept[2], self.total.load()
         rhs = load if known is None else load + weight * (mass @ known)
@@ -100,6 +104,7 @@ class Equations:
             self._jacobian or (lambda x: self.total.jacobian(x, _rate(x, weight, known), weight)),
             split,
             self._names,
+            self._series,
         )
         solution = system.solve(solver, guess)
         self.constants = system.constants

@@ -5,7 +5,7 @@ from dataclasses import replace
 from time import monotonic
 
 from ..arrays import Numbers
-from ..interfaces.solver import Solution
+from ..interfaces.solution import Solution
 from ..progress import progress
 from .checkpoint import Checkpoint
 from .equations import Equations

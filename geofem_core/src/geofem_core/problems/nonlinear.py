@@ -13,9 +13,12 @@ from ..data.matrices import magnitudes_times
 from ..data.team import Team
 from ..errors import SolveError
 from ..forms.integrand import NotFiniteError
-from ..interfaces.solver import LinearSolve, NonlinearSolver, Solution, Solver
+from ..interfaces.linear_system import LinearSystem
+from ..interfaces.solution import LinearSolve, Solution
+from ..interfaces.solver import NonlinearSolver, Solver
 from ..registry import name_of
-from ..systems.nullspace import Constant, open_constants, pins_of
+from ..systems.nullspace import Constant, pins_of
+from ..systems.series import Series
 from ..systems.solve import Inverse
 from ..systems.split import Split
 
@@ -23,18 +26,20 @@ from ..systems.split import Split
 class _Step:
     """The linear system of a step. A Jacobian that never changes is reduced and factored once."""
 
-    def __init__(self, split: Split, solver: Solver) -> None:
-        self.split, self.solver = split, solver
+    def __init__(self, split: Split, solver: Solver, series: Series) -> None:
+        self.split, self.solver, self._series = split, solver, series
         self._whole: csr_array | None = None
+        self._system: LinearSystem | None = None
         self._solve: LinearSolve | None = None
 
-    def reduced(self, matrix: csr_array) -> csr_array:
-        if matrix is not self._whole:
-            self._whole, self._solve = matrix, None
-            self._system = self.split.system(matrix)
-        return self._system.matrix
+    def system(self, matrix: csr_array) -> LinearSystem:
+        if matrix is not self._whole or self._system is None:
+            self._whole, self._system, self._solve = matrix, None, None
+            self._system = self._series.system(self.split, matrix)
+        return self._system
 
     def prepare(self, matrix: csr_array) -> LinearSolve:
+        assert self._system is not None
         if matrix is not self._system.matrix:  # The solver has changed it, say by a shift.
             return self.solver.checked(replace(self._system, matrix=csr_array(matrix)))
         self._solve = self._solve or self.solver.checked(self._system)
@@ -47,6 +52,7 @@ def _remembering(function: Callable[[Floats], Any], team: Team) -> Callable[[Flo
 
     def remembered(x: Floats) -> Any:
         if team.any(not last or last[0].dtype != x.dtype or not np.array_equal(last[0], x)):
+            last.clear()  # A Jacobian is large, so the old one goes first.
             last[:] = x.copy(), team.agreed(lambda: function(x))
         return last[1]
 
@@ -62,22 +68,26 @@ class NonlinearSystem:
         jacobian: Callable[[Floats], csr_array],
         split: Split,
         names: Sequence[str],
+        series: Series,
     ) -> None:
         self.residual, self.jacobian = (_remembering(f, split.team) for f in (residual, jacobian))
-        self.split, self.names = split, names
+        self.split, self.names, self._series = split, names, series
         self.constants: list[Constant] = []
 
     def solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
+        step = _Step(self.split, solver.linear, self._series)
         try:
             start = self._meeting_constraints(guess, solver)
-            self._find_constants(start)
-            notes = [c.judge(*self._balance(c, start)) for c in self.constants]
+            self._find_constants(start, step)
+            balances = {constant: self._balance(constant, start) for constant in self.constants}
+            notes = [constant.judge(*balance) for constant, balance in balances.items()]
         except NotFiniteError as error:
             raise SolveError(
                 f"at the starting guess, {error}. Give a guess where it is defined."
             ) from None
         split = self.split.pinned(pins_of(self.constants))
-        step = _Step(split, solver.linear)
+        if self.constants:
+            step = _Step(split, solver.linear, self._series)
         options: dict[str, Any] = {"prepare": step.prepare}
         if solver.takes_norm:
             options["norm"] = split.sharing.take(split.free).norm
@@ -85,16 +95,14 @@ class NonlinearSystem:
             split.team.refuse(f"the solver {name_of(solver)}")
         solution = solver.find_root(
             lambda y: split.restricted(self._balanced(split.extended(y, start))),
-            lambda y: step.reduced(self.jacobian(split.extended(y, start))),
+            lambda y: step.system(self.jacobian(split.extended(y, start))).matrix,
             start[split.free],
             **options,
         )
         solution.x = split.extended(solution.x, start)
         for constant in self.constants:
-            constant.judge(
-                constant.at_pin(split.folded(self._balanced(solution.x))),
-                self._balance(constant, start)[1],
-            )
+            left = constant.at_pin(split.folded(self._balanced(solution.x)))
+            constant.judge(left, balances[constant][1])
             solution.x = constant.removed_from(solution.x)
         solution.notes += notes
         solution.method = solution.method or name_of(solver.linear)
@@ -108,21 +116,23 @@ class NonlinearSystem:
         jump = self.split.conforming(guess) - guess
         if self.split.team.any(jump[self.split.fixed]):
             with suppress(SolveError, NotFiniteError):
-                inverse = Inverse(self.jacobian(guess), self.split, solver.linear)
+                inverse = Inverse(
+                    self.jacobian(guess), self.split, solver.linear, series=self._series
+                )
                 smooth = guess + inverse.solution(np.zeros(len(guess)), jump).x
                 self.residual(smooth)
                 guess = smooth
         guess = self.split.conforming(guess)
         return guess.astype(np.result_type(guess, self.residual(guess)))
 
-    def _find_constants(self, start: Floats) -> None:
+    def _find_constants(self, start: Floats, step: _Step) -> None:
         """Keep the constants that the residual ignores everywhere, and step away from the others.
 
         For -laplace(u) + u^3, a constant is open at u = 0 alone.
         """
         matrix, free = self.jacobian(start), self.split.free
         try:
-            candidates = open_constants(self.split, self.split.system(matrix), self.names)
+            candidates = self._series.open_constants(self.split, step.system(matrix), self.names)
         except SolveError as error:
             raise SolveError(
                 f"with the Jacobian at the starting guess, {error} If it only vanishes at this "
@@ -130,6 +140,9 @@ class NonlinearSystem:
             ) from None
         largest, summed = self.split.team.largest, self.split.sharing.summed
         for constant in candidates:
+            if constant in self._series.confirmed:
+                self.constants.append(constant)
+                continue
             size = max(largest(np.abs(start[constant.rows]).max()), 1.0)
             noise = summed(np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)))
             near = start + noise * constant.vector
@@ -147,6 +160,7 @@ class NonlinearSystem:
                         break
             else:
                 self.constants.append(constant)
+                self._series.confirmed.add(constant)
 
     def _balance(self, constant: Constant, start: Floats) -> tuple[complex, float]:
         """The net source, and the size of the data that it is the sum of."""

@@ -203,11 +203,13 @@ class Problem:
                 "an eigenvalue problem must be linear, with no load and zero boundary values"
             )
         matrices = [total.linear_part()[0] for total in sums]
+        seconds = sum(total.parts.seconds for total in sums)
+        del sums  # They hold the matrices too.
         values, found = modes(
             matrices, self._split, self._names, linear_solver(solver), count, near
         )
         self._keywords.warn_of_unread()
-        self._solved, seconds = None, sum(total.parts.seconds for total in sums)
+        self._solved = None
         self._record = Record(
             self._components({"solver": [found[0].method]}), assembly_seconds=seconds
         )

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats, Numbers
 from ..errors import InputError, SolveError, located, unknown
 from ..forms.integrand import NotFiniteError
-from ..interfaces.solver import Solution
+from ..interfaces.solution import Solution
 from ..options import fits
 from .equations import Equations
 

@@ -12,35 +12,45 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Numbers
+from ..data.matrices import times
 from ..errors import InputError, SolveError
 from ..interfaces.linear_system import LinearSystem
-from ..interfaces.solver import Solution, Solver
+from ..interfaces.solution import LinearSolve, Solution
+from ..interfaces.solver import Solver
 from ..limits import require_memory
 from ..progress import progress
 from ..registry import name_of
-from ..systems.nullspace import open_constants, pins_of
+from ..systems.nullspace import Constant, open_constants, pins_of
 from ..systems.split import Split
+from ..threads import quiet_blas
+from .definiteness import has_positive_curvature, has_positive_pivots
 
 _MOST_DENSE = 200
+_SOLVES = 100  # About so many right-hand sides are to come.
+_ROUGH = 1e-4  # Enough to tell whether the next eigenvalue is among those wanted.
 _MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
 
 
 def modes(
-    matrices: Sequence[csr_array],
+    matrices: list[csr_array],
     split: Split,
     names: Sequence[str],
     solver: Solver,
     count: int,
     near: complex | None,
 ) -> tuple[Numbers, list[Solution]]:
-    """For A and M over all unknowns. A constant that both ignore, as in a pressure, is left out."""
+    """For A and M over all unknowns. A constant that both ignore, as in a pressure, is left out.
+
+    The list of `matrices` is emptied, so that their memory is free for the factors.
+    """
     split.team.refuse("eigenvalues")
-    a, m = (abs(matrix).sum() or 1.0 for matrix in matrices)
-    if not split.free.size or not matrices[1].count_nonzero():
+    if not split.free.size or not matrices[1].data.any():
         raise InputError("there is no unknown that is free and has a mass")
-    constants = open_constants(split, split.system(matrices[0] / a + matrices[1] / m), names)
+    constants = _ignored_constants(matrices, split, names)
     split = split.pinned(pins_of(constants))
-    spectrum = _Spectrum(split.system(matrices[0]), split.system(matrices[1]), solver)
+    spectrum = _Spectrum(
+        split.system(matrices.pop(0), _SOLVES), split.system(matrices.pop()), solver
+    )
     (values, vectors), found = spectrum.pairs(count, near), []
     for y in vectors.T:
         x = split.extended(y, split.values)
@@ -48,6 +58,16 @@ def modes(
             x = constant.removed_from(x)
         found.append(Solution(x, spectrum.iterations, spectrum.method, spectrum.residual))
     return values, found
+
+
+def _ignored_constants(
+    matrices: Sequence[csr_array], split: Split, names: Sequence[str]
+) -> list[Constant]:
+    with suppress(SolveError):
+        if not open_constants(split, split.system(matrices[1]), names):
+            return []
+    a, m = (np.abs(matrix.data).sum() or 1.0 for matrix in matrices)
+    return open_constants(split, split.system(matrices[0] / a + matrices[1] / m), names)
 
 
 class _Spectrum:
@@ -84,7 +104,8 @@ class _Spectrum:
             if len(values) < count:
                 raise InputError(f"there are {len(values)} finite eigenvalues only")
         else:
-            values, vectors = self._iterated(count, self._below_all() if near is None else near)
+            with quiet_blas():
+                values, vectors = self._iterated(count, *self._shift_and_solve(near))
         if near is None:
             chosen = np.argsort(
                 values if self._hermitian and not self._constrained else np.abs(values)
@@ -112,36 +133,60 @@ class _Spectrum:
             vectors = np.where(values.imag < 0, vectors.imag, vectors.real)
         return (values.real if self._hermitian else values)[finite], vectors[:, finite]
 
-    def _below_all(self) -> float:
-        """A shift just below zero, or lower if there are negative eigenvalues."""
-        shift = -1e-6 * self._scale
-        if self._hermitian and not self._constrained:
-            dim = max(getattr(getattr(f.space, "mesh", 0), "dim", 1) for f in self._system.fields)
-            factors = dim <= 2 or self._a.shape[0] <= _MOST_FOR_INERTIA
-            while not (_has_positive_pivots if factors else _has_positive_curvature)(
-                self._a - shift * self._m
-            ):
-                shift *= 4
-                if shift < -1e8 * self._scale:
-                    raise InputError("the eigenvalues have no lower bound; give near")
-        return shift
-
-    def _iterated(self, count: int, shift: complex) -> tuple[Numbers, Numbers]:
-        """A Krylov space may miss copies of a multiple eigenvalue, so the rest is searched too."""
+    def _shift_and_solve(self, near: complex | None) -> tuple[complex, LinearSolve]:
+        if near is None and self._hermitian and not self._constrained:
+            return self._below_all()
         # A little aside, as a shift that is an eigenvalue itself makes the matrix singular.
-        shift = shift - 1e-7 * (abs(shift) + 1e-2 * self._scale)
-        inverse = self._inverse(shift)
-        values, vectors = self._arpack(inverse, count, shift, np.zeros((self._a.shape[0], 0)))
-        for _ in range(count if self._hermitian else 0):
-            value, vector = self._arpack(inverse, 1, shift, vectors)
-            if abs(value[0] - shift) >= np.sort(np.abs(values - shift))[count - 1] * (1 - 1e-8):
-                break
-            values, vectors = np.append(values, value), np.hstack([vectors, vector])
-        return values, vectors
+        shift = -1e-6 * self._scale if near is None else near
+        shift -= 1e-7 * (abs(shift) + 1e-2 * self._scale)
+        return shift, self._solver.checked(self._shifted(shift))
 
-    def _inverse(self, shift: complex) -> Callable[[Numbers], Numbers]:
-        shifted = csr_array(self._a - shift * self._m)
-        solve = self._solver.checked(LinearSystem(shifted, self._system.fields, loads=100))
+    def _below_all(self) -> tuple[float, LinearSolve]:
+        """A shift below all eigenvalues, and the solve with it.
+
+        Zero is best for a part that is held: a slender one has its lowest eigenvalues many orders
+        below `scale`, and from any farther off they would look alike.
+        """
+        held = any(field.fixed.any() for field in self._system.fields)
+        shift = 0.0 if held else -1e-6 * self._scale
+        while (solve := self._if_definite(shift)) is None:
+            shift = 4 * shift or -1e-6 * self._scale
+            if shift < -1e8 * self._scale:
+                raise InputError("the eigenvalues have no lower bound; give near")
+        return shift, solve
+
+    def _if_definite(self, shift: float) -> LinearSolve | None:
+        """The solver's own pivots or iterations mostly tell. A random load meets every mode."""
+        system, solve, probe = self._shifted(shift), None, None
+        diagonal = system.matrix.diagonal().real
+        if not (diagonal > 0).all():
+            return None
+        with suppress(SolveError):
+            solve = self._solver.checked(system)
+            probe = solve(
+                np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(len(diagonal))
+            )
+        if not shift:  # A rigid motion that is left free would swamp the other modes.
+            if probe is None:
+                return None
+            energy, mass = (np.vdot(probe.x, times(b, probe.x)).real for b in (self._a, self._m))
+            if not energy > 1e-14 * self._scale * mass:
+                return None
+        if probe is not None and probe.definite is not None:
+            return solve if probe.definite else None
+        dim = max(getattr(getattr(f.space, "mesh", 0), "dim", 1) for f in system.fields)
+        factors = dim <= 2 or len(diagonal) <= _MOST_FOR_INERTIA
+        if not (has_positive_pivots if factors else has_positive_curvature)(system.matrix):
+            return None
+        return solve or self._solver.checked(system)
+
+    def _shifted(self, shift: complex) -> LinearSystem:
+        if not shift:
+            return self._system
+        return LinearSystem(csr_array(self._a - shift * self._m), self._system.fields, _SOLVES)
+
+    def _iterated(self, count: int, shift: complex, solve: LinearSolve) -> tuple[Numbers, Numbers]:
+        """A Krylov space may miss copies of a multiple eigenvalue, so the rest is searched too."""
 
         def inverse(rhs: Numbers) -> Numbers:
             solution = solve(rhs)
@@ -149,10 +194,25 @@ class _Spectrum:
             self.iterations = solution.iterations
             return solution.x
 
-        return inverse
+        values, vectors = self._arpack(inverse, count, shift, np.zeros((self._a.shape[0], 0)))
+        for _ in range(count if self._hermitian else 0):
+            farthest = np.sort(np.abs(values - shift))[count - 1]
+            rough, _ = self._arpack(inverse, 1, shift, vectors, _ROUGH)
+            if abs(rough[0] - shift) > farthest * (1 + 10 * _ROUGH):
+                break
+            value, vector = self._arpack(inverse, 1, shift, vectors)
+            if abs(value[0] - shift) >= farthest * (1 - 1e-8):
+                break
+            values, vectors = np.append(values, value), np.hstack([vectors, vector])
+        return values, vectors
 
     def _arpack(
-        self, inverse: Callable[[Numbers], Numbers], count: int, shift: Any, known: Numbers
+        self,
+        inverse: Callable[[Numbers], Numbers],
+        count: int,
+        shift: Any,
+        known: Numbers,
+        tolerance: float = 1e-10,
     ) -> tuple[Numbers, Numbers]:
         """The pairs nearest to the shift, among the vectors that are M-orthogonal to `known`."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
@@ -163,15 +223,19 @@ class _Spectrum:
         options = {
             "k": count,
             "v0": start,
-            "tol": 1e-10,
+            "tol": tolerance,
             "maxiter": 300,
-            "ncv": min(max(2 * count + 1, 20), size),
+            "ncv": min(max(2 * count + 1, 12 if tolerance == _ROUGH else 20), size),
         }
 
         # ARPACK's test is absolute for tiny eigenvalues, so it gets those of scale / (lambda - s).
         def deflated(rhs: Numbers) -> Numbers:
             x = self._scale * inverse(rhs)
-            return np.asarray(x - known @ (duals @ x))
+            return (
+                np.asarray(x - np.einsum("ik,k", known, np.einsum("ki,i", duals, x)))
+                if known.size
+                else x
+            )
 
         try:
             with progress("eigenvalues"):
@@ -180,8 +244,9 @@ class _Spectrum:
                     reciprocals, vectors = eigs(turned, **options)
                     return shift + self._scale / reciprocals, vectors
                 operator = LinearOperator(a.shape, deflated, dtype=dtype)
+                weigh = LinearOperator(a.shape, lambda x: times(m, x), dtype=dtype)
                 values, vectors = eigsh(
-                    a.astype(dtype, copy=False), M=m, sigma=0.0, OPinv=operator, **options
+                    a.astype(dtype, copy=False), M=weigh, sigma=0.0, OPinv=operator, **options
                 )
         except ArpackError as error:
             raise SolveError(
@@ -214,35 +279,3 @@ class _Spectrum:
                 "mass positive, and the count below the number of eigenvalues?"
             )
         return values, vectors / np.sqrt(np.abs((vectors.conj() * images).sum(axis=0)))
-
-
-def _has_positive_pivots(matrix: csr_array) -> bool:
-    """Whether a Hermitian matrix is positive definite, by Sylvester's law of inertia."""
-    from scipy.sparse.linalg import splu
-
-    try:
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return False
-    on_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
-    return bool(on_diagonal and (factors.U.diagonal().real > 0).all())
-
-
-def _has_positive_curvature(matrix: csr_array) -> bool:
-    """The same without factors: conjugate gradients cannot reduce the part of a random residual
-    that belongs to a negative eigenvalue, unless they meet a direction of negative curvature.
-    """
-    diagonal = matrix.diagonal().real
-    if not (diagonal > 0).all():
-        return False
-    residual = np.random.default_rng(0).standard_normal(len(diagonal)) * np.sqrt(diagonal)
-    direction = residual / diagonal
-    energy = np.vdot(residual, direction).real
-    while energy > 1e-8:  # Each eigenvector starts with a share of about 1.
-        image = matrix @ direction
-        if (curvature := np.vdot(direction, image).real) <= 0:
-            return False
-        residual = residual - energy / curvature * image
-        energy, before = np.vdot(residual, residual / diagonal).real, energy
-        direction = residual / diagonal + energy / before * direction
-    return True

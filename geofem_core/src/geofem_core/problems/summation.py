@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Numbers
+from ..data.matrices import times
 from ..errors import InputError, located
 from ..fields.function import Function
 from ..forms.integration import Integration
@@ -60,6 +61,7 @@ class Sum:
         known: list[Any] = [base.coefficients, state, self._clock]
         base = replace(base, coefficients=ChainMap(*known))
         self.parts = Parts(terms, spaces, many, base, self._clock)
+        self._stateless: dict[tuple[Part, Piece], Share] = {}
         self._matrices = _Linear(self.parts, False, partial(_stiffness_and_mass, spaces))
         self._loads = _Linear(self.parts, True, lambda share: -_vector(spaces, share))
 
@@ -81,6 +83,7 @@ class Sum:
         if time != self._clock.time:
             self._clock.time = time
             self.parts.refresh()
+            self._stateless.clear()
             self._matrices.outdated = self._loads.outdated = True
 
     def linear_part(self) -> tuple[csr_array, csr_array]:
@@ -93,7 +96,7 @@ class Sum:
 
     def residual(self, x: Numbers, rate: Numbers | None = None) -> Numbers:
         stiffness, mass = self.linear_part()
-        total = stiffness @ x - self.load() + (0 if rate is None else mass @ rate)
+        total = times(stiffness, x) - self.load() + (0 if rate is None else times(mass, rate))
         if self.nonlinear:
             total = total + _vector(self.spaces, self._at_state(x, rate, loads=True))
         return total
@@ -114,7 +117,10 @@ class Sum:
         for function, coefficients in zip(self._state, values, strict=True):
             function.coefficients = coefficients
         chosen = self.parts.chosen(nonlinear=True, loads=loads)
-        return _added(*(self.parts.assembled(part, piece) for part, piece in chosen))
+        for part, piece in chosen:
+            if piece in part.stateless and (part, piece) not in self._stateless:
+                self._stateless[part, piece] = self.parts.assembled(part, piece)
+        return _added(*(self._stateless.get(key) or self.parts.assembled(*key) for key in chosen))
 
 
 class Parts:

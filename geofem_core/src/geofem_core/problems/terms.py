@@ -60,6 +60,7 @@ class FormTerm:
     Attributes:
         nonlinear: Whether the pieces are those of a residual and its Jacobian at the state.
         unsteady: The pieces that depend on the time.
+        stateless: Those pieces of a Jacobian that are the same at any state.
     """
 
     def __init__(
@@ -113,6 +114,7 @@ class FormTerm:
         self._has_rates = bool(now.rates_read)
         self.pieces: list[Piece] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
         self.unsteady = blocks.unsteady
+        self.stateless: set[Piece] = set(blocks.uniform)
         state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
         self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
 
@@ -143,6 +145,7 @@ class OperatorTerm:
         given: dict[str, Piece] = {"matrix": (term.test, term.trial), "vector": (term.test, None)}
         self.pieces = [piece for method, piece in given.items() if gives(term.form, method)]
         self.unsteady: set[Piece] = set()
+        self.stateless: set[Piece] = set()
 
     def refresh(self) -> None:
         pass

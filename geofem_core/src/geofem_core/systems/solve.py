@@ -8,15 +8,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
-from ..data.matrices import magnitudes_times
+from ..data.matrices import magnitudes_times, times
 from ..defaults import DEFAULTS
 from ..errors import InputError
 from ..fields.basis_list import as_spaces
 from ..interfaces.linear_system import as_square_matrix, as_vector
-from ..interfaces.solver import NonlinearSolver, Solution, Solver
+from ..interfaces.solution import Solution
+from ..interfaces.solver import NonlinearSolver, Solver
 from ..progress import progress
 from ..registry import make, name_of
-from .nullspace import NullTest, open_constants, pins_of
+from .nullspace import NullTest, pins_of
+from .series import Series
 from .split import Constraints, Split
 
 
@@ -65,7 +67,9 @@ class Inverse:
         solver: Solver,
         names: Sequence[str] = (),
         loads: int = 1,
+        series: Series | None = None,
     ) -> None:
+        series = series or Series()
         self._matrix, self._split = as_square_matrix(matrix), split
         if self._matrix.shape[0] != len(split.fixed):
             raise InputError(
@@ -74,8 +78,9 @@ class Inverse:
             )
         self._label = f"solving for {len(split.fixed):,} unknowns" + " here" * (split.team.size > 1)
         with progress(self._label):
-            system = split.system(self._matrix, loads)
-            self.constants = open_constants(split, system, names or field_names(len(split.spaces)))
+            system = series.system(split, self._matrix, loads)
+            names = names or field_names(len(split.spaces))
+            self.constants = series.open_constants(split, system, names)
             if self.constants:
                 transposed = NullTest(csr_array(system.matrix.T), system)
                 self._conserving = not split.team.any(
@@ -83,7 +88,7 @@ class Inverse:
                 )
                 del system, transposed
                 self._split = split.pinned(pins_of(self.constants))
-                system = self._split.system(self._matrix, loads)
+                system = series.system(self._split, self._matrix, loads)
             self._name, self._solve = name_of(solver), solver.checked(system)
 
     def solution(
@@ -100,7 +105,7 @@ class Inverse:
         """
         split, start, notes = self._split, None, []
         x = fixed_values if base is None else split.extended(base[split.free], fixed_values)
-        load = rhs - self._matrix @ x if x.any() else rhs
+        load = rhs - times(self._matrix, x) if x.any() else rhs
         if base is not None and guess is not None and not self.constants:
             start = (guess - base)[split.free]
         with progress(self._label):

@@ -31,6 +31,7 @@ class Split:
     Attributes:
         fixed: A mask.
         tied: The unknowns that periodic conditions express by others.
+        pins: The unknowns that are left out of y for the sake of open constants.
         sharing: Which entries of x other processes have too. x and y are consistent.
     """
 
@@ -47,6 +48,7 @@ class Split:
             self.fixed[dofs] = True
         self._ties = Ties([(c, start) for c, start in placed if isinstance(c, Tie)], self.fixed)
         self.tied = self._ties.dofs
+        self.pins: tuple[int, ...] = ()
         self.fixed[self._ties.held] = True
 
     @cached_property
@@ -116,7 +118,8 @@ class Split:
     def pinned(self, pins: Sequence[int]) -> "Split":
         """The same, with some more unknowns left out of y."""
         other = copy.copy(self)
-        other.free = self.free[~np.isin(self.free, pins)]
+        other.free = self.free[~np.isin(self.free, pins)] if pins else self.free
+        other.pins = (*self.pins, *pins)
         return other
 
     def folded(self, residual: Numbers) -> Numbers:
