@@ -56,6 +56,7 @@ ALONE = {
     "npz": "gf.write('a.npz', mesh); assert gf.make_mesh('npz', path='a.npz').measure() == 1",
     "pardiso": PARDISO,
     "plot": "gf.write('mesh.png', mesh)",
+    "rslab": "assert np.allclose(gf.make_solver('rslab').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
     "sat": "assert len(gf.make_detector('sat').pairs(*2 * [mesh.points[mesh.cells]])[0]) == 4",
     "shapely": "assert gf.make_mesh('polygon', wkt='POLYGON ((0 0, 1 0, 0 1, 0 0))').dim == 2",
     "solvers": "assert np.allclose(gf.make_solver('auto').solve(2 * np.eye(3), np.ones(3)).x, 0.5)",
