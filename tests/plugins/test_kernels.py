@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from geofem_assembly import pattern, schedule
 from geofem_assembly.product import table_product
 from geofem_core.extend import best_in_each
-from geofem_multigrid.cycle import gauss_seidel, smoother_weights
+from geofem_multigrid.smoothing import gauss_seidel, smoother_weights
 from geofem_multigrid.sparse import Sparse
 from geofem_sat.tree import bound_nodes, bound_sets, median_order
 
@@ -57,7 +57,7 @@ def test_a_sweep_solves_with_the_triangle_of_each_block(rng, backward):
     A, (b, x) = rng.normal(size=(9, 9)) + 6 * np.eye(9), rng.normal(size=(2, 9))
     matrix, cuts, weights = Sparse.of(csr_array(A)), np.array([0, 4, 9]), np.empty(9)
     inside = np.equal.outer(*2 * [np.arange(9) < 4])
-    smoother_weights(*matrix.arrays, cuts, weights)
+    smoother_weights(*matrix.arrays, cuts, np.zeros(9, np.int16), weights)
     diagonal = np.maximum(A.diagonal(), 0.6 * (A.diagonal() + np.abs(A * ~inside).sum(axis=1)))
     assert_same(weights, 1 / diagonal)
     both = np.tile(x, 2)

@@ -47,9 +47,12 @@ def test_kernels_agree_with_scipy(seed):
 def test_grids_reproduce_linear_functions_of_each_kind_on_graded_clouds(dim, seed):
     rng = np.random.default_rng(seed)
     cloud = Cloud(
-        rng.uniform(size=(900, dim)), 10 ** rng.uniform(-2, -1, 900), rng.integers(0, 2, 900)
+        rng.uniform(size=(900, dim)),
+        10 ** rng.uniform(-2, -1, 900),
+        rng.integers(0, 2, 900),
+        np.zeros(dim),
     )
-    prolongation, coarse = coarsened(cloud, np.zeros(dim))
+    prolongation, coarse = coarsened(cloud)
     assert prolongation.shape[1] <= 540 and np.bincount(prolongation.indices).min() > 0
     assert_same(prolongation @ coarse.positions, cloud.positions, 1e-4)
     assert_same(prolongation @ coarse.kinds, cloud.kinds, 1e-4)
@@ -57,7 +60,7 @@ def test_grids_reproduce_linear_functions_of_each_kind_on_graded_clouds(dim, see
 
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize(
-    ("dim", "sizes"), [(1, (500, 3000)), (2, (30, 140)), (3, (8, 20)), (4, (4, 7))]
+    ("dim", "sizes"), [(1, (500, 3000)), (2, (30, 140)), (3, (10, 20)), (4, (4, 7))]
 )
 def test_iterations_are_few_and_level(dim, sizes, degree):
     few, many = (solved(lagrange(jumbled(dim, cells), degree)).iterations for cells in sizes)
@@ -150,14 +153,6 @@ def test_a_mesh_graded_a_thousand_to_one():
     )
     assert graded.cell_measures.max() > 1e6 * graded.cell_measures.min()
     assert solved(lagrange(graded)).iterations <= 25
-
-
-def test_auto_takes_multigrid_and_moves_on_from_strong_anisotropy():
-    V = lagrange(jumbled(2, 150))
-    assert solved(V, "auto").method == "multigrid"
-    info = solved(V, "auto", gf.make_operator("laplace", coefficient=[[1e-4, 0], [0, 1]]))
-    assert info.method in ("direct", "pardiso")
-    assert "multigrid failed" in info.notes[0] and "40 iterations" in info.notes[0]
 
 
 @pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two threads")

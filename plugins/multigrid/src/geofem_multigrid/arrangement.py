@@ -1,100 +1,96 @@
 """A system with its multipliers last, and its preconditioner.
 
-Fields with a positive diagonal get the V-cycle. The others are multipliers, such as a pressure: for
-[[A, B^T], [B, -C]] they get the diagonal of B diag(A)^-1 B^T + C. For a stable pair of spaces that
-is spectrally equivalent to the pressure's mass matrix over the viscosity, and so to the Schur
-complement, and MINRES needs a number of steps that does not grow with the mesh.
+The elliptic fields get the V-cycle. With multipliers, the matrix [[A, B1], [B2, -C]] is
+preconditioned by [[A, B1], [0, -S]], where S stands for the Schur complement. Were A and S exact,
+GMRES would end in two steps (Murphy, Golub and Wathen, SIAM J. Sci. Comput. 21, 2000).
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofem_core import LinearSystem, Mesh, MeshSpace, SolveError
-from geofem_core.extend import Floats, Indices, submatrix
+from geofem_core import LinearSystem
+from geofem_core.extend import Indices, Numbers, submatrix
 
-from .hierarchy import Plan
+from .costs import fine_sweeps, seconds_for_factors
+from .cycle import Cycle
+from .hierarchy import Choices, Plan
+from .roles import Field, Roles
+from .schur import Schur
 from .spaces import Part
 from .sparse import Sparse
 
-# diag(A) is stiffer than A on smooth functions; this saves a tenth of the steps.
-_SCHUR_WEIGHT = 3.0
-
 
 class Arrangement:
-    def __init__(
-        self, system: LinearSystem, meshes: Sequence[Mesh], exact: bool, detector: Any
-    ) -> None:
-        fields = [field for field in system.fields if len(field.free)]
-        if not fields or not all(isinstance(field.space, MeshSpace) for field in fields):
-            raise SolveError(
-                'multigrid needs spaces on meshes, to know where the unknowns are; use "amg"'
-            )
-        diagonal = system.matrix.diagonal()
-        self.sign = (
-            1.0 if (diagonal > 0).any() and not (diagonal[fields[0].rows] < 0).all() else -1.0
-        )
-        diagonal *= self.sign
-        elliptic = [field for field in fields if (diagonal[field.rows] > 0).all()]
-        multipliers = [field for field in fields if field not in elliptic]
-        if not elliptic or any((diagonal[field.rows] > 0).any() for field in multipliers):
-            raise SolveError(
-                'multigrid needs a diagonal of one sign within each field; use "direct"'
-            )
-        self.is_saddle = bool(multipliers)
+    """
+    Attributes:
+        matrix: In the new order, times `sign`.
+        definite: Whether it looks Hermitian and positive definite.
+    """
 
-        plan = Plan(
-            [Part(f.space, f.free, f.fixed) for f in elliptic if isinstance(f.space, MeshSpace)],
-            meshes,
-            exact,
-            detector,
-        )
-        self._size, matrix = sum(len(field.free) for field in elliptic), system.matrix
+    def __init__(self, system: LinearSystem, choices: Choices) -> None:
+        self._system, roles, matrix = system, Roles.of(system), system.matrix
+        self.sign, self._size = roles.sign, sum(len(f.unknowns.free) for f in roles.elliptic)
+        self.definite = system.symmetric and not (roles.multipliers or roles.indefinite)
         self._order: Indices | slice = slice(None)
-        if fields != [*elliptic, *multipliers]:
-            rows = np.arange(matrix.shape[0])
-            self._order = np.concatenate([rows[f.rows] for f in (*elliptic, *multipliers)])
+        if roles.multipliers and roles.multipliers[0].unknowns.start < self._size:
+            rows, fields = np.arange(matrix.shape[0]), (*roles.elliptic, *roles.multipliers)
+            self._order = np.concatenate([rows[field.unknowns.rows] for field in fields])
             matrix = submatrix(matrix, self._order)
-        self.matrix = leading = Sparse.of(matrix if self.sign > 0 else -matrix)
-        if multipliers:
-            whole = self.matrix.scipy()
-            leading = Sparse.of(csr_array(whole[: self._size, : self._size]))
-            coupling, diagonal = csr_array(whole[self._size :, : self._size]), diagonal[self._order]
-            self._schur = (
-                coupling.multiply(coupling) @ (1 / diagonal[: self._size]) - diagonal[self._size :]
+        matrix = matrix if self.sign > 0 else -matrix
+        self.matrix = leading = Sparse.of(matrix)
+        self._schur: Schur | None = None
+        if roles.multipliers:
+            leading = Sparse.of(csr_array(matrix[: self._size, : self._size]))
+            self._schur = Schur(
+                matrix,
+                roles.multipliers,
+                min(roles.mass_shares.values()),
+                lambda laplacian: self._cycle(roles.multipliers, Choices(), laplacian, 2),
             )
-            self._schur *= _SCHUR_WEIGHT
-            if not (self._schur > 0).all():
-                raise SolveError(
-                    "the system is singular: a multiplier is coupled to no free unknown"
-                )
-            ends = np.cumsum([len(field.free) for field in multipliers])
-            self._pinned = [
-                slice(end - len(f.free), end)
-                for f, end in zip(multipliers, ends, strict=True)
-                if not f.fixed.any() and len(f.free) < f.space.size
-            ]
-        # The multipliers set the pace of MINRES, so a second sweep would be wasted on it.
-        self._finest = plan.levels(leading, fine_sweeps=1 if multipliers else 2)
+        choices = replace(
+            choices,
+            for_factors=seconds_for_factors(system, roles),
+            convective=roles.convection > 1,
+        )
+        self._finest = self._cycle(roles.elliptic, choices, leading, fine_sweeps(roles))
 
-    def inward(self, rhs: Floats) -> Floats:
-        return self.sign * np.ravel(rhs)[self._order]
+    def _cycle(
+        self, fields: Sequence[Field], choices: Choices, matrix: Sparse, sweeps: int
+    ) -> Cycle:
+        """The transfers are kept for the later matrices of a loop."""
+        unknowns = [field.unknowns for field in fields]
+        key = (Plan, *(u.start for u in unknowns), replace(choices, for_factors=0))
+        if key not in self._system.memo:
+            parts = [Part(f.space, f.unknowns.free, f.unknowns.fixed) for f in fields]
+            self._system.memo[key] = Plan(parts, choices)
+        plan: Plan = self._system.memo[key]
+        return plan.cycle(matrix, sweeps)
 
-    def outward(self, x: Floats) -> Floats:
-        result = np.empty(len(x))
+    def inward(self, rhs: Numbers) -> Numbers:
+        return (self.sign * np.ravel(rhs)[self._order]).astype(self.matrix.dtype, copy=False)
+
+    def outward(self, x: Numbers) -> Numbers:
+        result = np.empty_like(x)
         result[self._order] = x
         return result
 
-    def precondition(self, residual: Floats) -> Floats:
-        """The result may be overwritten by the next call."""
-        smooth = self._finest.cycle(residual[: self._size])
-        if not self.is_saddle:
-            return smooth
-        rest = residual[self._size :]
-        multipliers = rest / self._schur
-        # With one pressure held at zero the constant is all but free; this term gives it back.
-        for rows in self._pinned:
-            multipliers[rows] += rest[rows].sum() / self._schur[rows].mean()
-        return np.concatenate([smooth, multipliers])
+    def weights(self, rhs: Numbers, x: Numbers | None, rtol: float) -> Numbers | None:
+        """With these in each row, a residual of length 1 is small enough. None for one field."""
+        if len(self._system.fields) < 2:
+            return None
+        x = self.precondition(rhs) if x is None else x
+        allowed = self._system.tolerances(self.outward(rhs), self.outward(x), rtol)
+        counts = [len(field.free) for field in self._system.fields]
+        return np.repeat(1 / allowed, counts)[self._order]
+
+    def precondition(self, residual: Numbers, symmetric: bool = False) -> Numbers:
+        """The result may be overwritten by the next call. `symmetric` takes diag(A, S)."""
+        if self._schur is None:
+            return self._finest.cycle(residual)
+        leading, multipliers = residual[: self._size], self._schur.solve(residual[self._size :])
+        if not symmetric:
+            leading, multipliers = leading + self._schur.gradient @ multipliers, -multipliers
+        return np.concatenate([self._finest.cycle(leading), multipliers])

@@ -26,15 +26,18 @@ class Cloud:
         positions: Shape (unknowns, n).
         spacings: The distance between neighbours there.
         kinds: Which field and component each belongs to. Different kinds are never mixed.
+        origin: A vertex of all grids, below every position. Shape (n,).
     """
 
     positions: Floats
     spacings: Floats
     kinds: Indices
+    origin: Floats
 
 
-def coarsened(cloud: Cloud, origin: Floats) -> tuple[csr_array, Cloud]:
+def coarsened(cloud: Cloud) -> tuple[csr_array, Cloud]:
     """The prolongation from the next coarser level, and that level."""
+    origin = cloud.origin
     typical = float(np.median(cloud.spacings[:: 1 + len(cloud.spacings) // 9999]))
     reach = (
         max(float(x.max() - low) for x, low in zip(cloud.positions.T, origin, strict=True))
@@ -69,7 +72,7 @@ def _on_grids(
         return None
     found = vertices.rows[: vertices.used[0]]
     coarse = Cloud(
-        origin + unit * found[:, :dim], np.ldexp(unit, found[:, -1]), found[:, dim].copy()
+        origin + unit * found[:, :dim], np.ldexp(unit, found[:, -1]), found[:, dim].copy(), origin
     )
     return csr_array(
         (rows[2][: indptr[-1]], rows[1][: indptr[-1]], indptr), (count, len(found))

@@ -1,4 +1,4 @@
-"""Coarse levels from spaces: degree 1 on the fine mesh, then degree 1 on each given mesh."""
+"""Coarse levels from spaces: lower degrees on the fine mesh, then degree 1 on each given mesh."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from geofem_core import Mesh, MeshSpace, interpolation_operator, make_space, projection_operator
-from geofem_core.extend import Floats, Indices, morton_order
+from geofem_core.extend import Floats, Indices, by_parts
 
 from .grids import Cloud
 
@@ -29,31 +29,49 @@ def is_linear(space: MeshSpace) -> bool:
     return space.attachments == vertices and space.copies == math.prod(space.shape)
 
 
-def coarser_part(fine: Part, mesh: Mesh, detector: Any) -> tuple[csr_array, Part]:
-    """Interpolation from degree 1 on `mesh`, which is extended to fine points outside it."""
-    space = make_space("lagrange", mesh, shape=fine.space.shape)
-    assert isinstance(space, MeshSpace)
+def lower_degree(fine: Part) -> int:
+    """That of the next level on the same mesh. From degree 4 on, a step to 1 is too long."""
+    return fine.space.degree // 2 if fine.space.continuous and fine.space.degree > 3 else 1
+
+
+def lagrange_part(fine: Part, mesh: Mesh, degree: int, detector: Any) -> tuple[csr_array, Part]:
+    """Interpolation from Lagrange elements on `mesh`, extended to fine points outside it."""
+    space = mesh_space("lagrange", mesh, degree=degree, shape=fine.space.shape)
     whole = interpolation_operator(space, fine.space, extrapolate=True, detector=detector)
-    matrix = csr_array(whole[fine.kept])
-    useful = np.bincount(matrix.indices, np.abs(matrix.data), space.size) > 1e-8
     # A function that peaks on a fixed unknown belongs to the boundary, and is fixed too.
     on_boundary, fixed = csr_array(whole[np.flatnonzero(fine.fixed)]), np.zeros(space.size, bool)
     fixed[on_boundary.indices[np.abs(on_boundary.data - 1) < 1e-8]] = True
-    useful &= ~fixed
-    nodes = morton_order(mesh.points[mesh.faces(0)[0][:, 0]])
-    kept = space.dofs_of(nodes).ravel()
-    kept = kept[useful[kept]]
+    return restricted(whole, fine, space, fixed)
+
+
+def mesh_space(name: str, mesh: Mesh, **options: object) -> MeshSpace:
+    space = make_space(name, mesh, **options)
+    assert isinstance(space, MeshSpace)
+    return space
+
+
+def restricted(
+    whole: csr_array, fine: Part, space: MeshSpace, fixed: Indices
+) -> tuple[csr_array, Part]:
+    """A transfer from `space` to the fine one, between the unknowns that count.
+
+    Coarse unknowns come in the order in which the fine ones first read them, and a node's copies
+    stay together. That keeps neighbours near each other, as memory traffic sets the pace.
+    """
+    matrix, sizes = csr_array(whole[fine.kept]), np.zeros(space.size)
+    np.maximum.at(sizes, matrix.indices, np.abs(matrix.data))
+    first = np.full(space.node_count, matrix.nnz)
+    np.minimum.at(first, matrix.indices // space.copies, np.arange(matrix.nnz))
+    kept = space.dofs_of(np.argsort(first, kind="stable")).ravel()
+    kept = kept[((sizes > 1e-8 * np.median(sizes)) & ~fixed)[kept]]
     return csr_array(matrix[:, kept]), Part(space, kept, fixed)
 
 
-def coarser_parts(
-    parts: Sequence[Part], mesh: Mesh | None, detector: Any
-) -> tuple[csr_array, list[Part]]:
-    """For all fields together. With no mesh, each stays on its own."""
-    found = [coarser_part(part, mesh or part.space.mesh, detector) for part in parts]
+def joined(found: Sequence[tuple[csr_array, Part | None]]) -> tuple[csr_array, list[Part]]:
+    """The transfers of all fields together."""
     matrices = [matrix for matrix, _ in found]
-    joined = matrices[0] if len(found) == 1 else csr_array(block_diag(matrices))
-    return joined, [part for _, part in found]
+    whole = matrices[0] if len(found) == 1 else csr_array(block_diag(matrices))
+    return whole, [part for _, part in found if part]
 
 
 def cloud_of(parts: Sequence[Part]) -> Cloud:
@@ -73,7 +91,9 @@ def cloud_of(parts: Sequence[Part]) -> Cloud:
             (mesh.points.take(vertices, axis=0), spacings, (kinds + copy).astype(np.int32))
         )
         kinds += part.space.copies
-    return Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
+    origin = np.min([[x.min() for x in part.space.mesh.points.T] for part in parts], axis=0)
+    positions, spacings, labels = map(np.concatenate, zip(*clouds, strict=True))
+    return Cloud(positions, spacings, labels, origin)
 
 
 class Projection:
@@ -83,10 +103,10 @@ class Projection:
         self._apply = apply
 
     def __matmul__(self, x: Floats) -> Floats:
-        return self._apply(x)
+        return by_parts(self._apply, x)
 
     def times(self, x: Floats, out: Floats, plus: Floats) -> Floats:
-        return np.add(plus, self._apply(x), out=out)
+        return np.add(plus, self @ x, out=out)
 
 
 def projections(

@@ -1,4 +1,4 @@
-"""Threaded kernels on CSR matrices.
+"""Threaded kernels on CSR matrices, real or complex.
 
 Rows are cut into blocks whose length does not depend on the threads, and each block is worked by
 one thread. So every result has the same bits for any number of threads.
@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofem_core.extend import Floats, Indices, in_threads, inlined, kernel, thread_count
+from geofem_core.extend import Floats, Indices, Numbers, in_threads, inlined, kernel, thread_count
 
 _ROWS_PER_BLOCK = 1 << 14
 _ENTRIES_PER_THREAD = 1 << 17  # Starting a thread takes about as long as this many.
+ONE = np.uint64(1)  # With a plain 1, numba would turn an unsigned index into a signed one.
 
 
 class Sparse:
@@ -25,9 +26,11 @@ class Sparse:
             if indices.dtype.itemsize == 4
             else indices.astype(np.uint32)
         )
-        self.arrays = (indptr.astype(np.uint64), unsigned, np.ascontiguousarray(data, np.float64))
+        self.arrays = (indptr.astype(np.uint64), unsigned, np.ascontiguousarray(data))
+        self.dtype = data.dtype
         self.shape = (len(indptr) - 1, columns)
-        blocks = max(1, self.shape[0] // _ROWS_PER_BLOCK)
+        blocks = self.shape[0] // _ROWS_PER_BLOCK
+        blocks = max(blocks - blocks % 2, 1 + (len(data) > 3 * _ENTRIES_PER_THREAD))
         self.cuts = np.arange(blocks + 1) * self.shape[0] // blocks
 
     @classmethod
@@ -45,10 +48,13 @@ class Sparse:
             self.shape,
         )
 
-    def on_blocks(self, work: Callable[[Indices], Any]) -> list[Any]:
-        """work(cuts) on each thread, with the boundaries of that thread's blocks."""
-        blocks = len(self.cuts) - 1
-        threads = max(1, min(thread_count(), blocks, len(self.arrays[2]) // _ENTRIES_PER_THREAD))
+    def on_blocks(self, work: Callable[[Indices], Any], entries: int = 0) -> list[Any]:
+        """work(cuts) on each thread, with the boundaries of that thread's blocks.
+
+        `entries` is the amount of work, if it is not a pass over the matrix.
+        """
+        blocks, shares = len(self.cuts) - 1, (entries or len(self.arrays[2])) // _ENTRIES_PER_THREAD
+        threads = max(1, min(thread_count(), blocks, shares))
         return in_threads(
             work,
             (
@@ -58,7 +64,7 @@ class Sparse:
         )
 
     def __matmul__(self, x: Floats) -> Floats:
-        return self.times(x, np.empty(self.shape[0]))
+        return self.times(x, np.empty(self.shape[0], np.result_type(self.dtype, x)))
 
     def times(
         self, x: Floats, out: Floats, plus: Floats | None = None, sign: float = 1.0
@@ -68,19 +74,29 @@ class Sparse:
         self.on_blocks(lambda cuts: multiply(*self.arrays, cuts[0], cuts[-1], x, sign, base, out))
         return out
 
-    def dot(self, x: Floats, y: Floats) -> float:
-        """x . y, for vectors as long as a column."""
+    def dots(self, rows: Numbers, y: Numbers) -> Numbers:
+        """conj(rows) @ y, for vectors as long as a column."""
 
-        def sums(cuts: Indices) -> Floats:
-            parts = np.empty(len(cuts) - 1)
-            block_dots(cuts, x, y, parts)
+        def sums(cuts: Indices) -> Numbers:
+            parts = np.empty((len(cuts) - 1, len(rows)), y.dtype)
+            block_dots(cuts, rows, y, parts)
             return parts
 
-        return float(np.concatenate(self.on_blocks(sums)).sum())
+        return np.asarray(np.concatenate(self.on_blocks(sums, rows.size)).sum(axis=0))
+
+    def dot(self, x: Numbers, y: Numbers) -> float:
+        """The real part of conj(x) . y."""
+        return float(self.dots(x[None], y)[0].real)
+
+    def add_rows(self, x: Numbers, shares: Numbers, rows: Numbers) -> None:
+        """x += shares @ rows."""
+        self.on_blocks(lambda cuts: add_rows(cuts, x, shares, rows), rows.size)
 
     def combine(self, a: float, x: Floats, b: float, y: Floats) -> None:
         """x = a x + b y, for vectors as long as a column."""
-        self.on_blocks(lambda cuts: combine(a, x[cuts[0] : cuts[-1]], b, y[cuts[0] : cuts[-1]]))
+        self.on_blocks(
+            lambda cuts: combine(a, x[cuts[0] : cuts[-1]], b, y[cuts[0] : cuts[-1]]), len(x)
+        )
 
 
 def galerkin(restriction: Sparse, matrix: Sparse, prolongation: Sparse) -> Sparse:
@@ -90,14 +106,14 @@ def galerkin(restriction: Sparse, matrix: Sparse, prolongation: Sparse) -> Spars
 
     def rows(part: Indices) -> list[tuple[Indices, Floats]]:
         fine, coarse = (
-            (np.zeros(n), np.zeros(n, np.uint8), np.empty(n + 1, np.uint32))
+            (np.zeros(n, matrix.dtype), np.zeros(n, np.uint8), np.empty(n + 1, np.uint32))
             for n in prolongation.shape
         )
         done = part[0]
         room = int(share * (part[1] - part[0])) // 2 + prolongation.shape[1]
         parts = []
         while done < part[1]:
-            indices, data = np.empty(room, np.uint32), np.empty(room)
+            indices, data = np.empty(room, np.uint32), np.empty(room, matrix.dtype)
             done, count = triple_product(
                 restriction.arrays,
                 matrix.arrays,
@@ -136,19 +152,42 @@ def multiply(
 ) -> None:
     """out = plus + sign * A x in some rows. An empty `plus` is zero."""
     for row in range(np.uint64(first), np.uint64(end)):
-        total = 0.0
-        for k in range(indptr[row], indptr[row + np.uint64(1)]):
-            total += data[k] * x[indices[k]]
-        out[row] = plus[row] + sign * total if len(plus) else sign * total
+        k, stop, two = indptr[row], indptr[row + ONE], ONE + ONE
+        even = odd = 0.0  # Two sums, since each addition must wait for the one before.
+        while k + ONE < stop:
+            even += data[k] * x[indices[k]]
+            odd += data[k + ONE] * x[indices[k + ONE]]
+            k += two
+        if k < stop:
+            even += data[k] * x[indices[k]]
+        out[row] = plus[row] + sign * (even + odd) if len(plus) else sign * (even + odd)
 
 
 @kernel
-def block_dots(cuts: Indices, x: Floats, y: Floats, sums: Floats) -> None:
+def block_dots(cuts: Indices, rows: Numbers, y: Numbers, sums: Numbers) -> None:
+    """sums[block, j] = conj(rows[j]) . y within the block."""
     for block in range(len(sums)):
-        left, right, total = x[cuts[block] : cuts[block + 1]], y[cuts[block] :], 0.0
-        for i in range(len(left)):
-            total += left[i] * right[i]
-        sums[block] = total
+        right = y[cuts[block] : cuts[block + 1]]
+        for j in range(len(rows)):
+            left, a, b, c, d = rows[j, cuts[block] :], 0.0, 0.0, 0.0, 0.0
+            for i in range(len(right) // 4):
+                a += np.conj(left[4 * i]) * right[4 * i]
+                b += np.conj(left[4 * i + 1]) * right[4 * i + 1]
+                c += np.conj(left[4 * i + 2]) * right[4 * i + 2]
+                d += np.conj(left[4 * i + 3]) * right[4 * i + 3]
+            for i in range(len(right) // 4 * 4, len(right)):
+                a += np.conj(left[i]) * right[i]
+            sums[block, j] = (a + b) + (c + d)
+
+
+@kernel
+def add_rows(cuts: Indices, x: Numbers, shares: Numbers, rows: Numbers) -> None:
+    for block in range(len(cuts) - 1):
+        left = x[cuts[block] : cuts[block + 1]]
+        for j in range(len(rows)):
+            right, share = rows[j, cuts[block] :], shares[j]
+            for i in range(len(left)):
+                left[i] += share * right[i]
 
 
 @kernel
