@@ -32,9 +32,15 @@ class Amg(Solver):
             solution = Solution(rhs, method="amg")
             with progress("amg") as task, np.errstate(all="ignore"):
 
-                def count(_: Any) -> None:
+                def count(state: Floats | float) -> None:
+                    """GMRES gives the relative residual, and CG its iterate."""
                     solution.iterations += 1
-                    task.status = f"iteration {solution.iterations}"
+                    if solution.iterations % 10 == 1:
+                        if np.ndim(state):
+                            state = float(
+                                np.linalg.norm(rhs - matrix @ state) / np.linalg.norm(rhs)
+                            )
+                        task.status = f"iteration {solution.iterations}, residual {state:.1e}"
 
                 options = {
                     "rtol": 0.9 * self.rtol,

@@ -1,26 +1,22 @@
-"""Choosing a linear solver by size, symmetry and sign, and moving on if it does not converge."""
+"""Solving with the solver that is expected to be quickest, and with another if that falls short."""
 
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
+from geofem_core import LinearSystem, Solution, SolveError, Solver, make_solver
+from geofem_core.extend import Floats, LinearSolve, SingularError
 
-from geofem_core import LinearSystem, MeshSpace, Solution, SolveError, Solver, make_solver
-from geofem_core.extend import Floats, LinearSolve, installed
+from .choosing import Candidate, Prospects
 
-# The unknowns up to which factors are the fastest, by dimension. Their fill grows faster with each.
-_FEW = {1: float("inf"), 2: 12_000, 3: 3_000}
-_FEW_ABOVE_3D = 2_000
-_AFFORDABLE = {2: 400_000, 3: 30_000}  # Up to these, factors are the safest second choice.
-
-_MANY_LOADS = 20  # From here on, 2D factors make up for their cost.
-_FEW_FOR_JACOBI = 50_000  # Beyond 2D such meshes are a few dozen cells across, so CG is soon done.
-Choice = tuple[str, dict[str, Any]]
+_FEWEST_TO_JUDGE = 20
 
 
 class Auto(Solver):
-    """Picks a solver by size and symmetry, moves on to another if that fails, and says so."""
+    """Picks a solver by what each expects the system to cost, and says so.
 
-    takes_complex = takes_guess = True
+    It moves on to another if that one fails or proves the dearer. A loop keeps the choice.
+    """
+
+    takes_complex = takes_guess = takes_rtol = True
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
@@ -30,75 +26,110 @@ class Auto(Solver):
         return self.prepare(system)
 
     def prepare(self, system: LinearSystem) -> LinearSolve:
-        choices, reason = _choices(system)
-        solve: LinearSolve | None = None
-
-        def prepared() -> LinearSolve:
-            name, options = choices[0]
-            return make_solver(name, rtol=self.rtol, **options).checked(system)
-
-        def solve_and_tell(rhs: Floats, guess: Floats | None = None) -> Solution:
-            nonlocal reason, solve
-            while True:
-                try:
-                    solve = solve or prepared()
-                    solution = solve(rhs, guess)
-                    break
-                except SolveError as error:
-                    if len(choices) == 1:
-                        raise
-                    reason, solve = f"{choices.pop(0)[0]} failed ({error})", None
-            solution.method = choices[0][0]
-            solution.notes.append(f"auto picked {solution.method}, as {reason}")
-            return solution
-
-        if len(choices) == 1:  # Now, so that a singular matrix is noticed even if b is zero.
-            solve = prepared()
-        return solve_and_tell
+        return _Attempts(system, self.rtol)
 
 
-def _choices(system: LinearSystem) -> tuple[list[Choice], str]:
-    """The solvers to try in turn, and why the first comes first."""
-    size, spaces = system.matrix.shape[0], [field.space for field in system.fields]
-    dims = [space.mesh.dim for space in spaces if isinstance(space, MeshSpace)]
-    few = _FEW.get(max(dims, default=2), _FEW_ABOVE_3D)
-    if size <= few:
-        return [("direct", {})], f"{size:,} unknowns are few" + (
-            f" in {max(dims)}D" if dims else ""
-        )
-    factors: list[Choice] = [("direct", {})]
-    if installed("solver", "pardiso"):
-        factors.insert(0, ("pardiso", {}))
-    if np.iscomplexobj(system.matrix.data):
-        return factors, "the matrix is complex"
-    geometric = installed("solver", "multigrid") and 0 < len(dims) == len(spaces)
+class _Attempts:
+    """The function of b. It goes down the list of candidates until one succeeds."""
 
-    if system.loads >= _MANY_LOADS and max(dims, default=2) == 2 and size <= _AFFORDABLE[2]:
-        return [("direct", {})], "its factors serve many right-hand sides"
-    # The near null space of a curl or a divergence is too large for multigrid's coarse levels.
-    nodal = not any(getattr(s, "continuous_part", None) in ("normal", "tangential") for s in spaces)
-    geometric, diagonal = geometric and nodal, system.matrix.diagonal()
-    if not ((diagonal > 0).all() or (diagonal < 0).all()):
-        if geometric and system.symmetric and len(spaces) > 1:
-            return [
-                ("multigrid", {"max_iterations": 400}),
-                *factors,
-            ], "this is a large, symmetric saddle point problem"
-        return factors, "the matrix is not definite"
-    choices: list[Choice] = []
-    if (
-        geometric
-        and max(dims) > 2
-        and size <= _FEW_FOR_JACOBI
-        and system.symmetric
-        and system.loads == 1
-    ):
-        choices.append(("cg", {"max_iterations": 250}))
-    if geometric:  # Where it suits, it needs a third of this.
-        simple = all(space.degree <= 2 and not space.shape for space in spaces)
-        choices.append(("multigrid", {"max_iterations": 40 if simple else 120}))
-    if not ((geometric or not nodal) and size <= _AFFORDABLE.get(max(dims), 0)):
-        krylov = "cg" if system.symmetric else "gmres"
-        choices.append(("amg" if nodal and installed("solver", "amg") else krylov, {}))
-    kind = "symmetric" if system.symmetric else "not symmetric"
-    return [*choices, *factors], f"the matrix is large, {kind}, and has a diagonal of one sign"
+    def __init__(self, system: LinearSystem, rtol: float) -> None:
+        self._system, self._rtol, self._prospects = system, rtol, Prospects(system)
+        self._candidates: list[Candidate] = list(system.memo.get(Auto) or self._prospects.ranked())
+        self._solve: LinearSolve | None = None
+        self._failures: list[str] = []
+        self._excess = 0.0  # The seconds that factors would have saved so far, beside their own.
+        self._watch = _Watch(self._prospects)
+        # Factors are made now, so that a singular matrix is noticed even if b is zero.
+        while self._solve is None and not self._candidates[0].iterative:
+            try:
+                self._solve = self._prepared()
+            except SolveError as error:
+                self._move_on(error)
+
+    def __call__(
+        self, rhs: Floats, guess: Floats | None = None, *, rtol: float | None = None
+    ) -> Solution:
+        while True:
+            try:
+                self._solve = self._solve or self._prepared()
+                self._watch.start(self._candidates[0], max(rtol or 0, self._rtol))
+                solution: Solution = self._solve(rhs, guess, rtol=rtol)
+                break
+            except SolveError as error:
+                self._move_on(error)
+        chosen = self._candidates[0]
+        solution.method = chosen.label
+        solution.notes.append(f"auto picked {chosen.label}, as {chosen.reason}")
+        self._reconsider(solution.iterations)
+        self._system.memo[Auto] = list(self._candidates)
+        return solution
+
+    def _prepared(self) -> LinearSolve:
+        chosen = self._candidates[0]
+        if not chosen.iterative:
+            self._prospects.require_room(chosen)
+        options = chosen.options | ({"stop": self._watch} if chosen.label == "multigrid" else {})
+        solver: Solver = make_solver(chosen.name, rtol=self._rtol, **options)
+        return solver.checked(self._system)
+
+    def _move_on(self, error: SolveError) -> None:
+        failed, self._solve = self._candidates[0], None
+        if isinstance(error, SingularError):
+            raise error
+        self._failures.append(f"{failed.label}: {error}")
+        rest = [c for c in self._candidates[1:] if self._prospects.still_worth_trying(c)]
+        if not rest:
+            if len(self._failures) == 1:
+                raise error
+            causes, self._failures = "; ".join(self._failures), []
+            raise SolveError(f"no solver could solve this system. {causes}") from None
+        reason = f"{failed.label} failed ({error})"
+        if self._watch.gave_up:
+            reason = f"{failed.label} was on course to take longer"
+        self._candidates, self._watch.gave_up = [replace(rest[0], reason=reason), *rest[1:]], False
+
+    def _reconsider(self, iterations: int) -> None:
+        """Turn to factors once the iterations for this matrix have cost more than they would."""
+        expected = self._candidates[0].forecast
+        if expected is None or not self._candidates[0].iterative:
+            return
+        first, self._excess = not self._excess, self._excess + iterations * expected.step
+        if first or self._excess < self._prospects.least_for_factors:
+            return
+        if (factors := self._prospects.roomy_factors) is not None:
+            self._excess = max(self._excess - factors.step, 1e-9)
+            if self._excess > factors.setup and iterations * expected.step > 1.5 * factors.step:
+                reason = "its factors serve many right-hand sides"
+                rest = [replace(c, reason=reason) for c in self._candidates if not c.iterative]
+                self._candidates, self._solve = [*rest, self._candidates[0]], None
+
+
+class _Watch:
+    """Ends an iteration that is on course to take longer than factors would."""
+
+    def __init__(self, prospects: Prospects) -> None:
+        self._prospects, self.gave_up = prospects, False
+        self._step = self._rtol = 0.0
+        self._residuals: list[float] = []
+
+    def start(self, candidate: Candidate, rtol: float) -> None:
+        self._step = candidate.forecast.step if candidate.forecast else 0.0
+        self._rtol, self._residuals, self.gave_up = rtol, [], False
+
+    def __call__(self, count: int, residual: float) -> bool:
+        if count == 1:
+            self._residuals = []
+        # The residual of CG may rise at first, so the rate is taken over the latter half.
+        self._residuals.append(residual)
+        half, spent = len(self._residuals) // 2, count * self._step
+        if half < _FEWEST_TO_JUDGE / 2 or spent < 0.5 * self._prospects.least_for_factors:
+            return False
+        now, earlier = min(self._residuals[-half:]), min(self._residuals[half // 2 : half + 1])
+        if count > 300 and now > 0.5 * earlier:
+            return True
+        if (factors := self._prospects.roomy_factors) is None or spent < 0.3 * factors.setup:
+            return False
+        affordable = factors.setup / (half * self._step)  # In such halves.
+        reached = now * min(now / earlier, 1.0) ** affordable
+        self.gave_up = reached > 10 * self._rtol
+        return self.gave_up

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import LinearSystem, MeshSpace, SolveError, Solver
-from geofem_core.extend import LinearSolve, solve_by_factors
+from geofem_core.extend import Forecast, LinearSolve, solve_by_factors
 
 
 class Direct(Solver):
@@ -17,6 +17,18 @@ class Direct(Solver):
 
     def __init__(self, rtol: float = 1e-8) -> None:
         self.rtol = rtol
+
+    def forecast(self, system: LinearSystem) -> Forecast:
+        """By the growth of the separators in a compact domain, as no ordering is at hand."""
+        spaces = [field.space for field in system.fields]
+        dim = max((s.mesh.dim for s in spaces if isinstance(s, MeshSpace)), default=2)
+        size, stored = system.matrix.shape[0], system.matrix.nnz
+        separator = size ** (1 - 1 / dim) * (stored / size / 2**dim) ** (1 / dim)
+        entries = 2 * stored + (60 if dim == 2 else 12) * separator**2
+        bytes_each = system.matrix.dtype.itemsize + 4
+        return Forecast(
+            5e-8 * entries + 1e-9 * separator**3, 1.5e-9 * entries, 1, bytes_each * entries
+        )
 
     def prepare(self, system: LinearSystem) -> LinearSolve:
         spaces = [field.space for field in system.fields]

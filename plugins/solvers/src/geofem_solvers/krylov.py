@@ -1,14 +1,25 @@
 """SciPy's Krylov methods, with any other solver as the preconditioner."""
 
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from geofem_core import InputError, LinearSystem, Solution, SolveError, Solver, make_solver
-from geofem_core.extend import Floats, LinearSolve, progress
+from geofem_core import (
+    InputError,
+    LinearSystem,
+    MeshSpace,
+    Solution,
+    SolveError,
+    Solver,
+    make_solver,
+)
+from geofem_core.extend import Floats, Forecast, LinearSolve, progress
 
 _OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
+_FEW_FOR_JACOBI = 50_000
+_SECONDS_BETWEEN_REPORTS = 1.0
 
 
 class _Krylov(Solver):
@@ -56,15 +67,23 @@ class _Krylov(Solver):
         def solve(rhs: Floats, guess: Floats | None = None) -> Solution:
             solution = Solution(np.zeros_like(rhs), method=self.name)
             target, residual = self.rtol * np.linalg.norm(rhs), rhs
+            shown = monotonic()
             if guess is not None:
                 left = rhs - matrix @ guess
                 if np.linalg.norm(left) < np.linalg.norm(rhs):
                     solution.x, residual = guess.copy(), left
             with progress(self.name) as task, np.errstate(all="ignore"):
 
-                def count(*_: Any) -> None:
+                def count(state: Floats | float) -> None:
+                    """`state` is the residual of the present run, or else its iterate."""
+                    nonlocal shown
                     solution.iterations += 1
-                    task.status = f"iteration {solution.iterations}"
+                    if monotonic() > shown + _SECONDS_BETWEEN_REPORTS:
+                        left = (
+                            residual - size * (matrix @ state) if np.ndim(state) else size * state
+                        )
+                        relative, shown = np.linalg.norm(left) / np.linalg.norm(rhs), monotonic()
+                        task.status = f"iteration {solution.iterations}, residual {relative:.1e}"
 
                 # Each method stops by its own estimate, so go on until the true residual agrees.
                 size = np.linalg.norm(residual)
@@ -126,6 +145,27 @@ class ConjugateGradients(_Krylov):
 
     name = "cg"
 
+    def forecast(self, system: LinearSystem) -> Forecast | None:
+        """For Jacobi's method on a compact solid that is held all round, and so soon done."""
+        space = system.fields[0].space if len(system.fields) == 1 else None
+        if not (isinstance(space, MeshSpace) and self.inner == "jacobi" and system.symmetric):
+            return None
+        size = system.matrix.shape[0]
+        if not space.continuous or space.degree > 2 or space.mesh.dim < 3 or size > _FEW_FOR_JACOBI:
+            return None
+        if system.fields[0].fixed.mean() < 0.05:
+            return None
+        diagonal = system.matrix.diagonal().real
+        # The energy of a constant is small in a part that is loosely held, and negative in a wave.
+        # Slivers and contrasts show in the diagonal.
+        if not 0 < diagonal.max() < 100 * diagonal.min():
+            return None
+        if system.matrix.data.real.sum() < 0.03 * diagonal.sum():
+            return None
+        across = (size / space.copies) ** (1 / space.mesh.dim)
+        steps = 4 * across * (1.4 if space.degree > 1 or space.shape else 1)
+        return Forecast(0.0, 0.7e-9 * system.matrix.nnz + 3e-9 * size + 2e-5, steps)
+
     def _run(
         self,
         matrix: Any,
@@ -164,8 +204,8 @@ class Minres(_Krylov):
         scaled = LinearOperator(matrix.shape, lambda y: scale * (matrix @ y), dtype=matrix.dtype)
 
         def watch(y: Floats) -> None:
-            count()
-            if np.linalg.norm(rhs - scaled @ y) <= rtol:
+            count(left := np.linalg.norm(rhs - scaled @ y))
+            if left <= rtol:
                 raise Reached(y)
 
         try:

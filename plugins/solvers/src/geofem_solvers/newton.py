@@ -5,8 +5,13 @@ would be shorter (Deuflhard's natural monotonicity test). The second test does n
 equations are scaled, so it lets through the good steps that raise the residual of a stiff problem.
 But it can also run in circles; if a few such steps bring no new lowest residual, the search goes
 back to the lowest and keeps to the first test.
+
+A linear solver that allows it is asked for no more digits than a step can use: the residual falls
+quadratically only if the step's own relative error falls with it (Dembo, Eisenstat and Steihaug,
+SIAM J. Numer. Anal. 19, 1982).
 """
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,11 +33,14 @@ from geofem_core.extend import (
     as_numbers,
     as_square_matrix,
     as_vector,
+    magnitudes_times,
     progress,
 )
 
 _SHORTEST_STEP = 2.0**-30
 _PATIENCE = 5
+_ROUGHEST = 1e-4  # The tolerance for a step.
+_FOR_A_LENGTH = 1e-2  # That for a correction which is only measured.
 Norm = Callable[[Floats], Any]
 
 
@@ -133,11 +141,12 @@ class Newton(NonlinearSolver):
             if now.size == 0:
                 return
             matrix = jacobian(now.x)
-            noise = 4e-16 * (abs(as_square_matrix(matrix)) @ np.abs(now.x))
-            if not norm(1.0 * (np.abs(now.residual) > noise)):
+            noise = magnitudes_times(as_square_matrix(matrix), 4e-16 * np.abs(now.x))
+            if not norm(np.where(np.abs(now.residual) > noise, 1.0, 0.0)):
                 return
-            solve = prepare(matrix)
-            step = solve(-now.residual)
+            solve = self._inexact(prepare(matrix))
+            fallen = now.size / first.size
+            step = solve(-now.residual, min(max(fallen, 0.01 * self.rtol / fallen), _ROUGHEST))
             solution.iterations = step.iterations
             solution.method = step.method
             solution.notes = step.notes
@@ -150,10 +159,11 @@ class Newton(NonlinearSolver):
             now = self._search(now, step.x, at, None if strict else solve, norm)
             yield now
             # A huge first residual makes the relative test easy, so x must have settled as well.
-            if now.size <= self.rtol * first.size and norm(solve(-now.residual).x) <= max(
-                small, self.rtol * norm(now.x)
-            ):
+            if now.size <= self.rtol * first.size and norm(
+                solve(-now.residual, _FOR_A_LENGTH).x
+            ) <= max(small, self.rtol * norm(now.x)):
                 return
+            del matrix, solve  # They are large, and the next ones are about to be made.
         raise SolveError(f"{self.max_iterations} steps were not enough")
 
     def _search(
@@ -171,12 +181,19 @@ class Newton(NonlinearSolver):
                 if not self.line_search or trial.size <= (1 - 0.25 * share) * now.size:
                     return trial
                 bound = (1 - 0.25 * share) * norm(step)
-                if solve and norm(solve(-trial.residual).x) <= bound:
+                if solve and norm(solve(-trial.residual, _FOR_A_LENGTH).x) <= bound:
                     return trial
             elif not self.line_search:
                 raise SolveError("a step led to a residual that is not finite")
             share /= 2
         raise SolveError("no step along the Newton direction brings the solution nearer")
+
+    def _inexact(self, solve: LinearSolve) -> Callable[[Floats, float], Solution]:
+        """As a function of b and a tolerance. One that the user has tightened is kept to."""
+        willing = self.linear.takes_rtol and self.linear.rtol >= Solver.rtol
+        if willing and "rtol" in inspect.signature(solve).parameters:
+            return lambda rhs, rtol: solve(rhs, rtol=rtol)
+        return lambda rhs, rtol: solve(rhs)
 
     def _prepare(self, matrix: Any) -> LinearSolve:
         return self.linear.checked(LinearSystem(as_square_matrix(matrix)))
