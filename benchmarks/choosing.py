@@ -31,7 +31,11 @@ def _timed(system: tuple[Any, ...], solver: str) -> tuple[float, Any]:
 
 
 def choice() -> None:
-    names = [n for n in ("direct", "pardiso", "multigrid", "amg", "cg") if installed("solver", n)]
+    names = [
+        n
+        for n in ("direct", "rslab", "pardiso", "multigrid", "amg", "cg")
+        if installed("solver", n)
+    ]
     heading(
         "Choosing a solver, in seconds",
         ["case", "unknowns", *names, "auto", "picked", "over the best"],
@@ -45,6 +49,8 @@ def choice() -> None:
                 gf.solve(*system, solver)
             if len(system[1]) > 100_000 and dim == 3 and "direct" in running:
                 running.remove("direct")  # It would take hours.
+            if len(system[1]) > 500_000 and dim == 3:
+                running = [n for n in running if n not in ("rslab", "pardiso")]
             runs = {solver: _timed(system, solver) for solver in [*running, "auto"]}
             seconds, info = runs.pop("auto")
             for _, other in runs.values():
@@ -73,7 +79,7 @@ def factors() -> None:
         ["solver", "s", "plain SuperLU / it"],
     )
     row("SuperLU with its defaults", plain, 1.0)
-    for solver in ("direct", "pardiso")[: 1 + installed("solver", "pardiso")]:
+    for solver in ("direct", "rslab", "pardiso")[: 2 + installed("solver", "pardiso")]:
         seconds, info = _timed(system, solver)
         check_agreement(b @ info.x, b[free] @ x)
         row(solver, seconds, plain / seconds)

@@ -18,6 +18,8 @@ BENCHMARKS = {
     "overlaps": "geometry",
     "location": "geometry",
     "time_to_solution": "solving",
+    "parts": "parts",
+    "large_parts": "parts",
     "ten_million": "solving",
     "choice": "choosing",
     "factors": "choosing",

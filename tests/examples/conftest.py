@@ -18,9 +18,13 @@ def examples(tmp_path):
 @pytest.fixture
 def solved(examples):
     """The summary of an example's problem file. With settings, it writes no output."""
-    return lambda name, *settings: (
-        gf.run(examples / name, [*settings, *["output={}"][: len(settings)]]).summary
-    )
+
+    def summary(name, *settings):
+        found = gf.run(examples / name, [*settings, *["output={}"][: len(settings)]]).summary
+        assert not any("failed" in note or "take longer" in note for note in found["notes"])
+        return found
+
+    return summary
 
 
 @pytest.fixture

@@ -91,3 +91,20 @@ def test_each_mesh_gets_a_file_of_its_own(solved, examples):
 def test_quadratic_splines_converge_at_rate_3(script):
     splines = script("splines")
     assert np.log2(splines.error(5) / splines.error(10)) == pytest.approx(3, abs=0.15)
+
+
+def test_the_channel_bends_and_swings_as_beam_theory_says(script):
+    c = script("channel")
+    u, stress, frequencies, _ = c.solve(c.channel(hole=0.002))
+    web, flanges = c.WIDTH * c.WALL, 2 * c.WALL * (c.HEIGHT - c.WALL)
+    axis = (web * c.WALL + flanges * (c.HEIGHT + c.WALL)) / (2 * (web + flanges))
+    about_base = (c.WIDTH * c.WALL**3 + 2 * c.WALL * (c.HEIGHT**3 - c.WALL**3)) / 3
+    inertia, per_metre = about_base - (web + flanges) * axis**2, c.DENSITY * (web + flanges)
+    weight, rigidity = per_metre * c.GRAVITY, c.YOUNG * inertia
+    sag = -u([c.LENGTH, c.WALL / 2, 0])[0, 2]
+    assert sag == pytest.approx(weight * c.LENGTH**4 / (8 * rigidity), rel=0.02)
+    lowest = 1.8751**2 / (2 * np.pi * c.LENGTH**2) * np.sqrt(rigidity / per_metre)
+    assert frequencies[0] == pytest.approx(lowest, rel=0.02)
+    at_top = weight * (0.6 * c.LENGTH) ** 2 / 2 * (c.HEIGHT - axis) / inertia
+    assert stress([0.4 * c.LENGTH, c.WALL / 2, c.HEIGHT])[0] == pytest.approx(at_top, rel=0.02)
+    assert "failed" not in u.info.notes[0]
