@@ -59,5 +59,5 @@ if __name__ == "__main__":
     print(f"the free end sags {-u([LENGTH, WIDTH / 2, 0])[0, 2] * 1e6:.1f} micrometres")
     print("frequencies in Hz:", frequencies.round(1))
     fields = {"stress": stress, **{f"mode_{i}": mode for i, mode in enumerate(modes)}}
-    gf.write("channel.vtu", u=u, **fields)
-    gf.write("channel.png", **fields)
+    gf.write("results/channel.vtu", u=u, **fields)
+    gf.write("results/channel.png", **fields)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import runpy
 import shutil
 import sys
 import tempfile
@@ -25,6 +26,13 @@ def heat_sink(folder):
         writer=gf.make_writer("png", colormap="inferno", dpi=90),
         **run.fields,
     )
+
+
+def channel(folder):
+    example = runpy.run_path(ROOT / "examples/channel.py")
+    _, stress, _, modes = example["solve"](example["channel"]())
+    writer = gf.make_writer("png", dpi=70)
+    gf.write(folder / "channel.png", writer=writer, stress=stress, twist=modes[1])
 
 
 def gallery(folder):
@@ -85,6 +93,7 @@ if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
     heat_sink(target)
+    channel(target)
     gallery(target)
     tutorial(target)
     overlap(target)

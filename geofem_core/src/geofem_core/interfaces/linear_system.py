@@ -131,6 +131,11 @@ class LinearSystem:
         return not self.sharing.team.any(gap > 1e-11 * np.maximum(self.row_sizes, floor))
 
     @cached_property
+    def diagonal(self) -> Numbers:
+        """A[i, i]. It is kept, as finding it takes a pass over the matrix; do not change it."""
+        return self.sharing.summed(self.matrix.diagonal())
+
+    @cached_property
     def row_sizes(self) -> Floats:
         """The sum of |A[i, j]| over each row."""
         return self.sharing.summed(magnitudes_times(self.matrix, np.ones(self.matrix.shape[1])))

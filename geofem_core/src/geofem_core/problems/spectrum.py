@@ -80,7 +80,7 @@ class _Spectrum:
     def __init__(self, stiffness: LinearSystem, mass: LinearSystem, solver: Solver) -> None:
         self._system, self._solver = stiffness, solver
         self._a, self._m = stiffness.matrix, mass.matrix
-        weights, diagonal = self._m.diagonal(), self._a.diagonal()
+        weights, diagonal = mass.diagonal, stiffness.diagonal
         self._rank = int(np.count_nonzero(mass.row_sizes))
         if not self._rank:
             raise InputError("the mass is zero on all unknowns that are free")
@@ -158,7 +158,7 @@ class _Spectrum:
     def _if_definite(self, shift: float) -> LinearSolve | None:
         """The solver's own pivots or iterations mostly tell. A random load meets every mode."""
         system, solve, probe = self._shifted(shift), None, None
-        diagonal = system.matrix.diagonal().real
+        diagonal = system.diagonal.real
         if not (diagonal > 0).all():
             return None
         with suppress(SolveError):

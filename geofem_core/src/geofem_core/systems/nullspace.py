@@ -150,6 +150,14 @@ class NullTest:
         """The connected part of the matrix's graph that each row is in."""
         from scipy.sparse.csgraph import connected_components
 
+        indptr, size = self.matrix.indptr, self.matrix.shape[0]
+        if self.matrix.nnz > 20 * size and (lengths := np.diff(indptr)).all():
+            # A few entries of each row mostly suffice to show that all hangs together.
+            some = indptr[:-1, None] + (lengths[:, None] - 1) * np.arange(4, dtype=np.int32) // 3
+            few = (np.ones(some.size), self.matrix.indices[some.ravel()], 4 * np.arange(size + 1))
+            count, parts = connected_components(csr_array(few, (size, size)), directed=False)
+            if count == 1:
+                return parts
         # Strong parts need no transpose, and mostly there is just one.
         graph = abs(self.matrix) if np.iscomplexobj(self.matrix.data) else self.matrix
         count, parts = connected_components(graph, connection="strong")

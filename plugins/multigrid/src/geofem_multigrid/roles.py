@@ -61,7 +61,7 @@ class Roles:
             raise SolveError(
                 'multigrid needs spaces on meshes, to know where the unknowns are; use "amg"'
             )
-        self.diagonal: Numbers = system.matrix.diagonal()
+        self.diagonal: Numbers = system.diagonal
         signs = {f: _sign_of(self.diagonal[f.unknowns.rows]) for f in fields}
         vectors_first = sorted(fields, key=lambda field: not field.space.shape)
         self.sign = next((signs[field] for field in vectors_first if signs[field]), 0.0)

@@ -178,6 +178,8 @@ def _frame(axes: Any, points: Floats) -> None:
     )
     axes.set(xlabel="x", ylabel="y", zlabel="z")
     axes.set_box_aspect(extent, zoom=0.9)
-    for axis, length in zip("xyz", extent, strict=True):
+    for axis, length, end in zip("xyz", extent, high, strict=True):
         axes.locator_params(axis=axis, nbins=max(1, round(4 * length / extent.max())))
+        if length < extent.max() / 8:  # There is room for one label only.
+            axes.set(**{f"{axis}ticks": [end]})
     axes.tick_params(labelsize=8)

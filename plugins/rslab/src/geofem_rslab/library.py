@@ -40,13 +40,16 @@ def analysed(matrix: csc_array, kind: Kind, dissect: bool) -> Analysis:
     return _aside(lambda: rslab.analyze(matrix, path="lu", **options))
 
 
-def factored(analysis: Analysis, matrix: csc_array, floor: float | None) -> Handle:
-    """Pivots below the `floor` are raised to it. With none, a zero pivot is a RuntimeError."""
+def factored(analysis: Analysis, entries: Numbers, floor: float | None) -> Handle:
+    """For the entries of a matrix with the pattern that was analysed.
+
+    Pivots below the `floor` are raised to it. With none, a zero pivot is a RuntimeError.
+    """
     import rslab
 
     flag = rslab.Interrupt()
     factor = partial(analysis.factor, threads=thread_count(), interrupt=flag, preconditioner=floor)
-    return cast(Handle, _aside(partial(factor, matrix), flag.cancel))
+    return cast(Handle, _aside(partial(factor, entries), flag.cancel))
 
 
 def is_definite(handle: Handle) -> bool:

@@ -118,7 +118,7 @@ class Prospects:
         return found
 
     def _unforeseen(self) -> list[Candidate]:
-        system, diagonal = self._system, self._system.matrix.diagonal()
+        system, diagonal = self._system, self._system.diagonal
         parts = {getattr(field.space, "continuous_part", None) for field in system.fields}
         one_sign = np.isrealobj(diagonal) and ((diagonal > 0).all() or (diagonal < 0).all())
         names = ["amg"] if one_sign and not parts & {"normal", "tangential"} else []

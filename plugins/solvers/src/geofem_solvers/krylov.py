@@ -132,7 +132,7 @@ class _Krylov(Solver):
 
 def _diagonal(system: LinearSystem) -> Floats:
     """|diag A|; where that is zero, as for a pressure, the diagonal of the Schur complement."""
-    diagonal = np.abs(system.matrix.diagonal())
+    diagonal = np.abs(system.diagonal)
     missing = diagonal <= 1e-14 * system.row_sizes
     if missing.any():
         inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=~missing)
@@ -155,7 +155,7 @@ class ConjugateGradients(_Krylov):
             return None
         if system.fields[0].fixed.mean() < 0.05:
             return None
-        diagonal = system.matrix.diagonal().real
+        diagonal = system.diagonal.real
         # The energy of a constant is small in a part that is loosely held, and negative in a wave.
         # Slivers and contrasts show in the diagonal.
         if not 0 < diagonal.max() < 100 * diagonal.min():
