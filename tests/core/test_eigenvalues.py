@@ -163,3 +163,14 @@ def test_negative_eigenvalues_and_free_motions_are_found_by_every_solver(solver)
     sliding = gf.Problem(stiffness, W, gf.dirichlet(W, component=0))
     values = sliding.eigenpairs(mass, 3, solver=solver)[0]
     assert values == pytest.approx([0, np.pi**2, np.pi**2], rel=1e-2, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "cg", "rslab"])
+@pytest.mark.parametrize("spring", [1e-8, 1e-11])
+def test_a_soft_spring_does_not_spoil_the_other_modes(solver, spring):
+    V = lagrange(box(2, 16), shape=[2])
+    problem = gf.Problem(
+        lambda u, v, at: stiffness(u, v, at) + spring * dot(u, v), V, gf.dirichlet(V, component=0)
+    )
+    values = problem.eigenpairs(mass, 3, solver=solver)[0]
+    assert values == pytest.approx([spring, np.pi**2, np.pi**2], rel=1e-2, abs=1e-9)

@@ -1,6 +1,7 @@
 """What `auto` picks, when it changes its mind, and what a loop keeps."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -135,6 +136,46 @@ def test_a_constant_that_is_open_at_first_is_held_once_a_term_sets_in(nonlinear)
     V = lagrange(box(2, 4))
     steps = gf.Problem(form, V).evolve(end=1, step=0.1, scheme="backward_euler")
     assert [u.coefficients.mean() for _, u in steps] == pytest.approx([0] * 6 + [3] * 5, abs=1e-9)
+
+
+def test_a_constant_that_only_the_residual_feels_is_held_from_the_step_where_it_does():
+    def form(u, v, at):
+        return stiffness(u, v, at) + (at.t > 0.25) * (u**3 - 8) * v
+
+    steps = gf.Problem(form, lagrange(box(2, 4))).evolve(end=0.4, step=0.1)
+    assert [u.coefficients.mean() for _, u in steps] == pytest.approx([0, 0, 0, 2, 2], abs=1e-8)
+
+
+@pytest.mark.parametrize("inner", ["multigrid", "rslab", "auto"])
+def test_the_blocks_that_a_plugin_cuts_from_a_system_share_nothing(inner):
+    class ByFields(gf.Solver):
+        def prepare(self, system):
+            blocks = [
+                replace(system, matrix=system.matrix[f.rows, f.rows], fields=(replace(f, start=0),))
+                for f in system.fields
+            ]
+            solves = [gf.make_solver(inner, rtol=1e-10).checked(block) for block in blocks]
+            pairs = list(zip(solves, system.fields, strict=True))
+            return lambda b: gf.Solution(np.concatenate([s(b[f.rows]).x for s, f in pairs]))
+
+    spaces = [lagrange(mesh := box(2, 30)), lagrange(mesh, 2)]
+    problem = gf.Problem(
+        lambda u, v, at: sum(stiffness(a, b, at) + (a - 1) * b for a, b in zip(u, v, strict=True)),
+        spaces,
+    )
+    assert all(u.coefficients == pytest.approx(1) for u in problem.solve(ByFields()))
+
+
+def test_a_subclass_whose_function_takes_no_tolerance_serves_newton():
+    class Wrapped(type(gf.make_solver("multigrid"))):
+        def prepare(self, system):
+            solve = super().prepare(system)
+            return lambda rhs, guess=None: solve(rhs, guess)
+
+    problem = gf.Problem(
+        lambda u, v, at: stiffness(u, v, at) + (u**3 - 8) * v, lagrange(box(2, 30))
+    )
+    assert problem.solve(Wrapped(), guess=1).coefficients == pytest.approx(2)
 
 
 @pytest.mark.parametrize("name", ["multigrid", "cg", "gmres", "amg"])

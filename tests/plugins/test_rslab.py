@@ -125,12 +125,12 @@ def test_a_loop_keeps_the_ordering_and_old_factors_while_they_serve(monkeypatch)
 
 
 def test_old_factors_give_way_to_a_matrix_that_is_quite_another():
-    V, memo = lagrange(jumbled(2, 40)), {}
+    V = lagrange(jumbled(2, 40))
     K, M = (gf.assemble_matrix(name, V, V) for name in ("laplace", "mass"))
     b = np.random.default_rng(0).normal(size=V.size)
-    iterations = []
+    iterations, first = [], gf.LinearSystem(K)
     for A in (K + M, 1.01 * K + M, K - 3000 * M, 1j * K + M):
-        found = gf.make_solver("rslab").checked(gf.LinearSystem(csr_array(A), memo=memo))(b)
+        found = gf.make_solver("rslab").checked(first.with_matrix(csr_array(A)))(b)
         assert np.linalg.norm(b - A @ found.x) <= 1e-8 * np.linalg.norm(b)
         iterations.append(found.iterations)
     assert iterations[0] == iterations[2] == iterations[3] == 0 < iterations[1] < 6

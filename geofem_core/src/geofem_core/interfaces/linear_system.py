@@ -1,6 +1,6 @@
 """What a solver is given: a matrix, and what its rows stand for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +52,11 @@ class LinearSystem:
     fields: tuple[Unknowns, ...] = ()
     loads: int = 1
     sharing: Sharing = field(default_factory=Sharing)
-    memo: dict[object, Any] = field(default_factory=dict)
+    memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def with_matrix(self, matrix: csr_array) -> "LinearSystem":
+        """Another system on the same unknowns, which shares this one's `memo`."""
+        return sharing_memo(replace(self, matrix=matrix), self.memo)
 
     def residual(self, rhs: Floats, x: Floats) -> Floats:
         """b - A x."""
@@ -139,6 +143,12 @@ class LinearSystem:
     def row_sizes(self) -> Floats:
         """The sum of |A[i, j]| over each row."""
         return self.sharing.summed(magnitudes_times(self.matrix, np.ones(self.matrix.shape[1])))
+
+
+def sharing_memo(system: LinearSystem, memo: dict[object, Any]) -> LinearSystem:
+    """The memo is no argument of the constructor, or `replace` would hand it to other unknowns."""
+    object.__setattr__(system, "memo", memo)
+    return system
 
 
 def as_square_matrix(matrix: Any) -> csr_array:

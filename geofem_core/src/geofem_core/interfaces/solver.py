@@ -1,5 +1,6 @@
 """Solvers of A x = b and of F(x) = b."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -84,6 +85,8 @@ class Solver(ABC):
                 f'{type(self).__name__} takes real matrices only; use "direct" or "gmres"'
             )
         solve = self.prepare(system) if team.any(system.matrix.shape[0]) else None
+        # A subclass may have inherited `takes_rtol`, and wrapped the function without it.
+        relaxes = self.takes_rtol and solve and "rtol" in inspect.signature(solve).parameters
 
         def solve_one(rhs: Floats, guess: Floats | None, rtol: float) -> Solution:
             if norm(rhs) == 0 or solve is None:
@@ -97,7 +100,7 @@ class Solver(ABC):
         def solve_and_check(
             rhs: Floats, guess: Floats | None = None, *, rtol: float | None = None
         ) -> Solution:
-            rtol = max(rtol or 0, self.rtol) if self.takes_rtol else self.rtol
+            rtol = max(rtol or 0, self.rtol) if relaxes else self.rtol
             if is_complex or not np.iscomplexobj(rhs):
                 return solve_one(rhs, guess, rtol)
             real, imaginary = (solve_one(part.copy(), None, rtol) for part in (rhs.real, rhs.imag))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ class _Step:
     def prepare(self, matrix: csr_array) -> LinearSolve:
         assert self._system is not None
         if matrix is not self._system.matrix:  # The solver has changed it, say by a shift.
-            return self.solver.checked(replace(self._system, matrix=csr_array(matrix)))
+            return self.solver.checked(self._system.with_matrix(csr_array(matrix)))
         self._solve = self._solve or self.solver.checked(self._system)
         return self._solve
 
@@ -140,9 +139,6 @@ class NonlinearSystem:
             ) from None
         largest, summed = self.split.team.largest, self.split.sharing.summed
         for constant in candidates:
-            if constant in self._series.confirmed:
-                self.constants.append(constant)
-                continue
             size = max(largest(np.abs(start[constant.rows]).max()), 1.0)
             noise = summed(np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)))
             near = start + noise * constant.vector
@@ -160,7 +156,6 @@ class NonlinearSystem:
                         break
             else:
                 self.constants.append(constant)
-                self._series.confirmed.add(constant)
 
     def _balance(self, constant: Constant, start: Floats) -> tuple[complex, float]:
         """The net source, and the size of the data that it is the sum of."""

@@ -27,6 +27,7 @@ from .definiteness import has_positive_curvature, has_positive_pivots
 
 _MOST_DENSE = 200
 _SOLVES = 100  # About so many right-hand sides are to come.
+_SAFE_SHIFT = 1e-6  # Of the typical eigenvalue.
 _ROUGH = 1e-4  # Enough to tell whether the next eigenvalue is among those wanted.
 _MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
 
@@ -137,7 +138,7 @@ class _Spectrum:
         if near is None and self._hermitian and not self._constrained:
             return self._below_all()
         # A little aside, as a shift that is an eigenvalue itself makes the matrix singular.
-        shift = -1e-6 * self._scale if near is None else near
+        shift = -_SAFE_SHIFT * self._scale if near is None else near
         shift -= 1e-7 * (abs(shift) + 1e-2 * self._scale)
         return shift, self._solver.checked(self._shifted(shift))
 
@@ -148,9 +149,12 @@ class _Spectrum:
         below `scale`, and from any farther off they would look alike.
         """
         held = any(field.fixed.any() for field in self._system.fields)
-        shift = 0.0 if held else -1e-6 * self._scale
+        for share in (0.0, 1e-10) if held else ():
+            if solve := self._if_definite(-share * self._scale):
+                return -share * self._scale, solve
+        shift = -_SAFE_SHIFT * self._scale
         while (solve := self._if_definite(shift)) is None:
-            shift = 4 * shift or -1e-6 * self._scale
+            shift *= 4
             if shift < -1e8 * self._scale:
                 raise InputError("the eigenvalues have no lower bound; give near")
         return shift, solve
@@ -166,11 +170,14 @@ class _Spectrum:
             probe = solve(
                 np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(len(diagonal))
             )
-        if not shift:  # A rigid motion that is left free would swamp the other modes.
+        if -shift < _SAFE_SHIFT * self._scale:
+            # A mode too near the shift would leave the solves few digits, and iterations none.
             if probe is None:
                 return None
-            energy, mass = (np.vdot(probe.x, times(b, probe.x)).real for b in (self._a, self._m))
-            if not energy > 1e-14 * self._scale * mass:
+            energy, mass = (
+                np.vdot(probe.x, times(b, probe.x)).real for b in (system.matrix, self._m)
+            )
+            if not energy > (1e-6 if probe.iterations else 1e-11) * self._scale * mass:
                 return None
         if probe is not None and probe.definite is not None:
             return solve if probe.definite else None

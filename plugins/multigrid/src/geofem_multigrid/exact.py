@@ -1,7 +1,6 @@
 """Exact solves within the cycle: on the coarsest level, and for unknowns that are tied together."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -25,7 +24,7 @@ class Exact:
     def __init__(self, matrix: csr_array, system: LinearSystem | None = None) -> None:
         self.cycle: Callable[[Numbers], Numbers]
         if system is not None:
-            self.cycle = make_solver(_FACTORS).preconditioner(replace(system, matrix=matrix))
+            self.cycle = make_solver(_FACTORS).preconditioner(system.with_matrix(matrix))
             return
         diagonal = matrix.diagonal()
         shifted = csr_array(matrix + diags_array(np.where(diagonal == 0, 1, _SHIFT * diagonal)))
