@@ -85,8 +85,9 @@ def _run(case: Case, solver: str | None, pipe: Connection) -> None:
     start = time.perf_counter()
     numbers, details = work()
     first, peak = time.perf_counter() - start, resident("VmHWM")
-    # The first run pays for imports and for loading kernels, which a slow one does not notice.
-    again = fastest(work, repeats=9, budget=4, least=1)[0] if first < 20 else first
+    # The first run pays for imports and for the first touch of memory, so all but the slowest
+    # are run again.
+    again = fastest(work, repeats=9, budget=4, least=1)[0] if first < 60 else first
     pipe.send(Run(min(first, again), peak, numbers, *details))
 
 

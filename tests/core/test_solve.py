@@ -1,9 +1,15 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from samples import assert_same, box, jumbled, lagrange, stiffness
+from scipy.sparse import block_array, csr_array
 
 import geofem_core as gf
 from geofem_core import div, dot, grad, inner, limits
+from geofem_core.data import matrices
 
 ELASTICITY = gf.make_operator("elasticity", young=2.0, poisson=0.25)
 
@@ -297,3 +303,23 @@ def test_the_memory_limit_is_the_least_of_the_machines_and_the_containers(monkey
     assert limits.memory_limit() > 2**28
     (tmp_path / "job/memory.max").write_text(f"{2**28}\n")
     assert limits.memory_limit() == 2**28
+
+
+@given(st.integers(0, 99))
+def test_work_by_bands_of_rows_agrees_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    grid = [
+        [
+            csr_array(rng.normal(size=(m, n)) * (rng.random((m, n)) < rng.choice([0, 0.5])))
+            for n in (9, 14)
+        ]
+        for m in (9, 14)
+    ]
+    grid[0][0] = csr_array(1j * rng.normal(size=(9, 9)))
+    whole, (x, y) = block_array(grid).toarray(), rng.normal(size=(2, 23))
+    with mock.patch.object(matrices, "_ENTRIES_AT_ONCE", 20):
+        A = matrices.of_blocks(grid)
+        assert_same(A, whole)
+        assert_same(matrices.times(A, x), whole @ x)
+        assert_same(matrices.magnitudes_times(A, x), np.abs(whole) @ x)
+        assert_same(matrices.scaled_copy(A, x, y), x[:, None] * whole * y)

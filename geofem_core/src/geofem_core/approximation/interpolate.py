@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ..arrays import Floats, Indices
+from ..data.geometry import barycentric_gradients
 from ..data.pieces import Placement
 from ..errors import InputError
 from ..fields.basis_list import as_space
@@ -18,6 +19,7 @@ from ..forms.expression import describe_shape
 from ..forms.sampling import sample
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.mesh_space import MeshSpace
+from ..threads import in_blocks
 
 _BLOCK = 1 << 15
 
@@ -66,9 +68,7 @@ class Sites:
 def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None = None) -> Sites:
     """The sites of the nodes given by cell and local number; by default of all nodes, in order."""
     if cells is None or local is None:
-        place = np.empty(space.node_count, np.int64)
-        place[space.cell_nodes.ravel()] = np.arange(space.cell_nodes.size)
-        cells, local = np.divmod(place, len(space.attachments))
+        cells, local = _places_of_nodes(space)
     points, weights = space.functionals()
     if weights is None:
         return Sites(
@@ -78,8 +78,9 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
     placed = Placement(space.mesh, cells[node], points[None][:, :, point])
     shares = weights[local[node], :, point]
     if (matrices := space.value_map_on(placed.cells)) is not None:
-        invert = np.linalg.inv if len(matrices) == matrices.shape[1] else np.linalg.pinv
-        shares = np.einsum("sr,src->sc", shares, invert(matrices.transpose(2, 0, 1)))
+        # The (pseudo-)inverse of a matrix is the barycentric gradients of its columns' simplex.
+        columns = np.concatenate([np.zeros_like(matrices[:, :1]), matrices], axis=1).swapaxes(0, 1)
+        shares = np.einsum("sr,rcs->sc", shares, barycentric_gradients(columns))
     rows, data = np.broadcast_arrays(space.dofs_of(node)[:, :, None], shares[:, None])
     shape = (len(cells) * space.copies, data.size)
     return Sites(
@@ -88,6 +89,13 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
         points,
         point,
     )
+
+
+def _places_of_nodes(space: MeshSpace) -> tuple[Indices, Indices]:
+    """For each node, some cell that has it, and its number there."""
+    place = np.empty(space.node_count, np.int64)
+    place[space.cell_nodes.ravel()] = np.arange(space.cell_nodes.size)
+    return np.divmod(place, len(space.attachments))
 
 
 def interpolate(
@@ -123,18 +131,32 @@ def interpolation_operator(
     target = mesh_space(target, "interpolation")
     source = _with_shape(as_space(source), target.shape)
     check_operator_options(source, fill, extrapolate)
+    if isinstance(source, MeshSpace) and source.mesh is target.mesh:
+        return _within_one_mesh(source, target)
     where = sites(target)
-    if _on_mesh(source, where.placed):
-        assert isinstance(source, MeshSpace)
-        matrix = in_cells(
-            source, where.placed, source.tabulate(where.distinct)[:, 0].take(where.which, axis=2)
-        )
-    else:
-        points = as_points(where.points(), ambient_dim(source))
-        matrix, outside = evaluation_matrix(source, points, detector, extrapolate)
-        if fill is None:
-            refuse_outside(points, outside, "; give fill=0, or ask to extrapolate")
-    matrix = matrix if where.weights is None else csr_array(where.weights @ matrix)
+    points = as_points(where.points(), ambient_dim(source))
+    matrix, outside = evaluation_matrix(source, points, detector, extrapolate)
+    if fill is None:
+        refuse_outside(points, outside, "; give fill=0, or ask to extrapolate")
+    return _weighted(where, matrix)
+
+
+def _within_one_mesh(source: MeshSpace, target: MeshSpace) -> csr_array:
+    """Block by block, since most entries turn out to be zero."""
+    (cells, local), parts = _places_of_nodes(target), {}
+    table = source.tabulate(target.functionals()[0])[:, 0]
+
+    def work(block: slice) -> None:
+        where = sites(target, cells[block], local[block])
+        values = table.take(where.which, axis=2)
+        parts[block.start] = _weighted(where, in_cells(source, where.placed, values))
+
+    in_blocks(work, len(cells))
+    return csr_array(vstack([parts[start] for start in sorted(parts)], format="csr"))
+
+
+def _weighted(where: Sites, values: csr_array) -> csr_array:
+    matrix = values if where.weights is None else csr_array(where.weights @ values)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix

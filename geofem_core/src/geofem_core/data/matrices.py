@@ -1,10 +1,11 @@
 """Operations on sparse matrices for which SciPy would use one thread, or copy the whole."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_array, csr_array, hstack
 
 from ..arrays import Floats, Indices, Numbers
 from ..threads import in_threads, thread_count
@@ -29,11 +30,8 @@ def _by_bands(matrix: csr_array, x: Numbers, taken: Callable[[Numbers], Numbers]
 
     def work(bands: list[tuple[int, int]]) -> None:
         for first, end in bands:
-            indptr = matrix.indptr[first : end + 1]
-            entries = slice(indptr[0], indptr[-1])
-            band = csr_array((end - first, matrix.shape[1]))
-            band.data, band.indices = taken(matrix.data[entries]), matrix.indices[entries]
-            band.indptr = indptr - indptr[0]
+            band = _band(matrix, first, end)
+            band.data = taken(band.data)
             result[first:end] = band @ x
 
     in_threads(work, _bands(matrix.indptr))
@@ -67,23 +65,46 @@ def scaled_copy(matrix: csr_array, rows: Floats, columns: Floats) -> csr_array:
 
     def work(bands: list[tuple[int, int]]) -> None:
         for first, end in bands:
-            indptr = matrix.indptr[first : end + 1]
-            entries = slice(indptr[0], indptr[-1])
-            band = csr_array((end - first, matrix.shape[1]))
-            band.data, band.indices, band.indptr = (
-                data[entries],
-                indices[entries],
-                indptr - indptr[0],
-            )
-            band.indices[:] = matrix.indices[entries]
-            scales = np.repeat(rows[first:end], np.diff(indptr)) * columns.take(band.indices)
-            np.multiply(matrix.data[entries], scales, out=band.data)
+            band, entries = _band(matrix, first, end), slice(*matrix.indptr[[first, end]])
+            scales = np.repeat(rows[first:end], np.diff(band.indptr)) * columns.take(band.indices)
+            data[entries], indices[entries] = band.data * scales, band.indices
+            band.data, band.indices = data[entries], indices[entries]
             band.sort_indices()
 
     in_threads(work, _bands(matrix.indptr))
     result = csr_array((data, indices, matrix.indptr.copy()), matrix.shape)
     result.sum_duplicates()
     return result
+
+
+def of_blocks(grid: Sequence[Sequence[csr_array]]) -> csr_array:
+    """SciPy's block_array, which would copy the entries three times."""
+    total = sum(block.nnz for row in grid for block in row)
+    if not 2 * _ENTRIES_AT_ONCE < total < 2**31:
+        return csr_array(block_array(grid, format="csr"))
+    lengths = np.concatenate([sum(np.diff(block.indptr) for block in row) for row in grid])
+    indptr = np.cumulative_sum(lengths, include_initial=True, dtype=np.int32)
+    dtype = np.result_type(*(block.dtype for row in grid for block in row))
+    data, indices, top = np.empty(total, dtype), np.empty(total, np.int32), 0
+
+    def work(row: Sequence[csr_array], own: Indices, bands: list[tuple[int, int]]) -> None:
+        for first, end in bands:
+            band = hstack([_band(block, first, end) for block in row], format="csr")
+            data[own[first] : own[end]], indices[own[first] : own[end]] = band.data, band.indices
+
+    for row in grid:
+        own = indptr[top : (top := top + row[0].shape[0]) + 1]
+        in_threads(partial(work, row, own), _bands(own - own[0]))
+    return csr_array((data, indices, indptr), (top, sum(block.shape[1] for block in grid[0])))
+
+
+def _band(matrix: csr_array, first: int, end: int) -> csr_array:
+    """Some rows, which share the matrix's memory."""
+    indptr, band = matrix.indptr[first : end + 1], csr_array((end - first, matrix.shape[1]))
+    entries = slice(indptr[0], indptr[-1])
+    band.data, band.indices = matrix.data[entries], matrix.indices[entries]
+    band.indptr = indptr - indptr[0]
+    return band
 
 
 def _bands(indptr: Indices) -> list[list[tuple[int, int]]]:

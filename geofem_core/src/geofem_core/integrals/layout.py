@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
+from scipy.sparse import csr_array
 
 from ..arrays import Numbers
+from ..data.matrices import of_blocks
 from ..interfaces.element_space import ElementSpace
 
 Spaces = Sequence[ElementSpace]
@@ -31,7 +32,7 @@ def grid_of(blocks: Mapping[tuple[int, int], csr_array], trials: Spaces, tests: 
 def joined_matrix(grid: Grid) -> csr_array:
     if len(grid) == len(grid[0]) == 1:
         return grid[0][0]
-    return csr_array(block_array(grid, format="csr"))
+    return of_blocks(grid)
 
 
 def joined_vector(parts: Mapping[int, Numbers], spaces: Spaces) -> Numbers:

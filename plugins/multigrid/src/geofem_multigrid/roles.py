@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geofem_core import LinearSystem, MeshSpace, SolveError, interpolate
-from geofem_core.extend import Indices, Numbers, Unknowns
+from geofem_core import LinearSystem, MeshSpace, SolveError
+from geofem_core.extend import Indices, Numbers, Unknowns, barycentric_gradients
 
 from .shape import slenderness
 
@@ -16,7 +16,9 @@ _STRONG = 0.05
 
 def has_potentials(space: MeshSpace) -> bool:
     """Whether it is for H(curl) or H(div), where the derivative takes a whole space to zero."""
-    return space.continuous_part in ("tangential", "normal")
+    if space.continuous_part not in ("tangential", "normal") or space.mesh.dim not in (2, 3):
+        return False
+    return space.functionals()[1] is not None and space.value_map_on(np.zeros(1, int)) is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Field:
         drawn = np.random.default_rng(0).integers(len(self.unknowns.free), size=_SAMPLE)
         return np.asarray(self.unknowns.start + np.sort(drawn))
 
-    @property
+    @cached_property
     def has_potentials(self) -> bool:
         return has_potentials(self.space)
 
@@ -143,19 +145,31 @@ class Roles:
             return float(
                 self.sign * np.median((self._matrix[rows] @ z).real / abs(self.diagonal[rows]))
             )
+        # Else take all nodes of some cells. But beside a fixed unknown, z is not constant.
+        held = np.asarray(unknowns.fixed.reshape(-1, space.copies).any(axis=1))
+        near, chosen = np.zeros((2, space.node_count), bool)
+        near[space.cell_nodes[held[space.cell_nodes].any(axis=1)]] = True
+        chosen[space.cell_nodes[:: 1 + len(space.cell_nodes) // _SAMPLE]] = True
+        rows = unknowns.start + np.flatnonzero((chosen & ~near)[unknowns.free // space.copies])
         if field.has_potentials:
-            constant = interpolate(0.7 ** np.arange(space.shape[0]), space)
-            z[unknowns.rows] = constant.coefficients[unknowns.free]
-        # Beside a fixed unknown, z is not constant.
-        near, held = np.zeros(space.node_count, bool), unknowns.fixed.reshape(-1, space.copies)
-        near[space.cell_nodes[np.asarray(held.any(axis=1))[space.cell_nodes].any(axis=1)]] = True
-        clear = z.copy()
-        clear[unknowns.rows] *= ~near[unknowns.free // space.copies]
-        energy, size = (
-            (clear * (self._matrix @ z).real).sum(),
-            (clear**2 * abs(self.diagonal)).sum(),
-        )
+            z[unknowns.rows] = _constant_around(space, chosen)[unknowns.free]
+        energy = (z[rows] * (self._matrix[rows] @ z).real).sum()
+        size = (z[rows] ** 2 * abs(self.diagonal[rows])).sum()
         return float(self.sign * energy / size) if size else 0.0
+
+
+def _constant_around(space: MeshSpace, nodes: Indices) -> Numbers:
+    """The coefficients of a constant vector in the cells that have one of the marked nodes."""
+    cells = np.flatnonzero(nodes[space.cell_nodes].any(axis=1))
+    maps, weights = space.value_map_on(cells), space.functionals()[1]
+    assert maps is not None and weights is not None
+    columns = np.concatenate([np.zeros_like(maps[:, :1]), maps], axis=1).swapaxes(0, 1)
+    pulled_back = np.einsum(
+        "rcm,c->mr", barycentric_gradients(columns), 0.7 ** np.arange(len(maps))
+    )
+    coefficients = np.zeros(space.size)
+    coefficients[space.cell_nodes[cells]] = np.einsum("irp,mr->mi", weights, pulled_back)
+    return coefficients
 
 
 def _sign_of(diagonal: Numbers) -> float:
