@@ -31,9 +31,9 @@ def fastest(
     return min(times), result
 
 
-def resident(which: str = "VmRSS") -> int:
-    """This process's resident bytes now, or with "VmHWM" at their peak. Linux only."""
-    found = re.search(rf"{which}:\s*(\d+)", Path("/proc/self/status").read_text())
+def resident(which: str = "VmRSS", process: int | str = "self") -> int:
+    """A process's resident bytes now, or with "VmHWM" at their peak. Linux only."""
+    found = re.search(rf"{which}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
     assert found
     return 1024 * int(found[1])
 

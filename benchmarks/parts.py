@@ -1,15 +1,17 @@
 """Real parts with the default solver, from the arrays to the answer, beside NGSolve's best.
 
 Each run has a process of its own. geofem runs before and after NGSolve's solvers, since the machine
-drifts. A solver of NGSolve's counts only if its answer agrees. Each case lists those that led in
-trials; pass --all to try the others too, each for as long as the best took several times over.
+drifts. A solver of NGSolve's counts only if its answer agrees, and is ended once it has taken far
+longer than the best before it. "pardiso" needs MKL, which `make bench` installs on x86.
 """
 
 import importlib
+import math
 import multiprocessing
 import sys
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 import drawings
@@ -17,7 +19,7 @@ import numpy as np
 from measuring import fastest, geometric_mean, heading, resident, row, verdicts
 
 _AGREEMENT = 1e-6
-_PATIENCE = 8  # An outsider among NGSolve's solvers may take so many times the leaders' least.
+_PATIENCE = 1.3  # Times the least so far, beside some seconds for imports.
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,7 @@ class Case:
     name: str
     part: str
     size: float
-    leaders: tuple[str, ...] = ()
-    others: tuple[str, ...] = ()
+    solvers: tuple[str, ...] = ()
     arguments: tuple[float, ...] = ()
 
 
@@ -43,23 +44,22 @@ class Run:
     iterations: int = 0
 
 
-CHOLESKY, BOTH = ("sparsecholesky",), ("sparsecholesky", "pardiso")
-SCALAR = ("bddc", "bddc+h1amg", "h1amg", "local", "umfpack")
-SOLID = ("sparsecholesky+vector", "pardiso+vector", "bddc+vector", "local")
-MODES = ("sparsecholesky+vector", "pardiso+vector")
-QUARTIC = ("local+condense", "bddc+condense+vertices")
+FACTORS = ("sparsecholesky", "pardiso")
+SOLID = (*FACTORS, "sparsecholesky+vector", "pardiso+vector")
+MAGNETIC = ("local", *FACTORS, "hcurlamg")
+QUARTIC = ("local+condense", "bddc+condense+vertices", "bddc", "bddc+condense+h1amg", "pardiso")
 CASES = [
-    Case("fins, P2", "heat", "fins", 1.38, BOTH, SCALAR),
-    Case("channel, P2", "bending", "channel", 10.8, BOTH, SOLID),
-    Case("channel, P2", "bending", "channel", 2.7, BOTH, SOLID),
-    Case("ten modes", "modes", "channel", 10.8, BOTH, MODES),
-    Case("ten modes", "modes", "channel", 3, BOTH, MODES),
-    Case("iron core", "magnet", "core", 4.9, BOTH, ("local", "hcurlamg")),
-    Case("eddy currents", "eddy_currents", "core", 4.9, BOTH, ("local", "hcurlamg")),
+    Case("fins, P2", "heat", "fins", 1.38, (*FACTORS, "bddc", "bddc+h1amg", "h1amg", "local")),
+    Case("channel, P2", "bending", "channel", 10.8, (*SOLID, "bddc+vector")),
+    Case("channel, P2", "bending", "channel", 2.7, (*SOLID, "bddc+vector")),
+    Case("ten modes", "modes", "channel", 10.8, SOLID),
+    Case("ten modes", "modes", "channel", 3, ("sparsecholesky", "pardiso+vector")),
+    Case("iron core", "magnet", "core", 4.9, MAGNETIC),
+    Case("eddy currents", "eddy_currents", "core", 6.5, MAGNETIC),
     Case("cavity, Re 100", "cavity", "cube", 100, ("umfpack", "pardiso")),
-    Case("Cahn-Hilliard", "spinodal", "square", 10.4, BOTH, ("umfpack",)),
-    Case("Poisson, P4", "quartic", "cube", 55, QUARTIC, ("bddc", "bddc+condense+h1amg", "pardiso")),
-    Case("Helmholtz, P2", "sound", "room", 143, BOTH, ("bddc+vertices", "umfpack")),
+    Case("Cahn-Hilliard", "spinodal", "square", 10.4, (*FACTORS, "umfpack")),
+    Case("Poisson, P4", "quartic", "cube", 55, QUARTIC),
+    Case("Helmholtz, P2", "sound", "room", 143, (*FACTORS, "bddc+vertices")),
 ]
 GROWTH = [
     ("fins, P2", "heat", "fins", 1.38, 0.53),
@@ -85,14 +85,14 @@ def _run(case: Case, solver: str | None, pipe: Connection) -> None:
     start = time.perf_counter()
     numbers, details = work()
     first, peak = time.perf_counter() - start, resident("VmHWM")
-    # The first run pays for imports and for the first touch of memory, so all but the slowest
-    # are run again.
-    again = fastest(work, repeats=9, budget=4, least=1)[0] if first < 60 else first
+    pipe.send(Run(first, peak, numbers, *details))
+    # The first run pays for imports and for the first touch of memory.
+    again = fastest(work, repeats=9, budget=3, least=1)[0] if first < 60 else first
     pipe.send(Run(min(first, again), peak, numbers, *details))
 
 
-def measured(case: Case, solver: str | None = None, limit: float | None = None) -> Run | None:
-    """With geofem, or with one of NGSolve's solvers. None if that failed or passed the limit."""
+def measured(case: Case, solver: str | None = None, limit: float | None = None) -> Run:
+    """With geofem, or with one of NGSolve's solvers. One that fails or is ended has no numbers."""
     getattr(drawings, case.part)(case.size)  # So that meshing does not count towards the peak.
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
@@ -100,62 +100,63 @@ def measured(case: Case, solver: str | None = None, limit: float | None = None) 
     process.start()
     theirs.close()
     try:
-        return ours.recv() if ours.poll(limit) else None
-    except EOFError:
-        return None
+        with suppress(EOFError):
+            if not ours.poll(limit):
+                return Run(math.inf, resident("VmHWM", process.pid), [])
+            ours.recv()
+            return ours.recv()
+        return Run(math.inf, 0, [])
     finally:
         process.kill()
         process.join()
 
 
 def _ours(case: Case) -> Run:
-    if (run := measured(case)) is None:
+    if not (run := measured(case)).numbers:
         raise SystemExit(f"geofem failed on {case.title}")
     return run
 
 
 def _theirs(case: Case, expected: list[complex]) -> dict[str, Run]:
-    runs: dict[str, Run] = {}
-    for solver in (*case.leaders, *(case.others if "--all" in sys.argv else ())):
-        least = min((run.seconds for run in runs.values()), default=None)
-        run = measured(case, solver, None if solver in case.leaders else 6 + _PATIENCE * least)
-        agrees = run and np.allclose(run.numbers, expected, rtol=_AGREEMENT, atol=0)
-        outcome = f"{run.seconds:.3g} s" if agrees else "differs" if run else "no answer in time"
-        print(f"{case.title}, {solver}: {outcome}", file=sys.stderr)
-        if agrees:
-            runs[solver] = run
-    if not runs:
+    runs, least = {}, None
+    for solver in case.solvers:
+        run = measured(case, solver, least and 2 + _PATIENCE * least)
+        outcome = f"{run.seconds:.3g} s" if run.numbers else "no answer in time"
+        if run.numbers and not np.allclose(run.numbers, expected, rtol=_AGREEMENT, atol=0):
+            run, outcome = replace(run, seconds=math.inf), "a different answer"
+        print(f"{case.title}, {solver}: {outcome}, {run.peak / 1e9:.2f} GB", file=sys.stderr)
+        runs[solver] = run
+        least = min((r.seconds for r in runs.values() if r.seconds < math.inf), default=None)
+    if least is None:
         raise SystemExit(f"none of NGSolve's answers for {case.title} agrees with geofem's")
     return runs
 
 
 def parts() -> None:
     columns = ["case", "unknowns", "geofem s", "GB", "auto picked", "iterations"]
-    columns += ["NGSolve's best", "s", "ratio", "its own best", "s", "GB", "ratio"]
-    heading("Real parts, from arrays to the answer", columns)
-    ratios, own_ratios, memory = [], [], []
+    heading(
+        "Real parts, from arrays to the answer", [*columns, "NGSolve's best", "s", "GB", "ratio"]
+    )
+    ratios, memory = [], []
     for case in CASES:
         before = _ours(case)
         runs = _theirs(case, before.numbers)
         ours = min(before, _ours(case), key=lambda run: run.seconds)
-        own = {name: run for name, run in runs.items() if "pardiso" not in name}
-        best, own_best = (min(some, key=lambda name: some[name].seconds) for some in (runs, own))
+        best = min(runs, key=lambda solver: runs[solver].seconds)
         ratios.append(runs[best].seconds / ours.seconds)
-        own_ratios.append(own[own_best].seconds / ours.seconds)
-        peaks = [run.peak for name, run in own.items() if "cholesky" in name or "bddc" in name]
+        # A run that was ended would have needed at least as much as it had then.
+        peaks = [r.peak for s, r in runs.items() if r.peak and ("cholesky" in s or "bddc" in s)]
+        peak = min(peaks, default=runs[best].peak)
         if ours.unknowns > 100_000:
-            memory.append(ours.peak / min(peaks))
+            memory.append(ours.peak / peak)
         row(
             *(case.title, ours.unknowns, ours.seconds, ours.peak / 1e9, ours.method),
-            *(ours.iterations, best, runs[best].seconds, ratios[-1], own_best),
-            *(own[own_best].seconds, min(peaks or [own[own_best].peak]) / 1e9, own_ratios[-1]),
+            *(ours.iterations, best, runs[best].seconds, peak / 1e9, ratios[-1]),
         )
     verdicts(
         [
             ("NGSolve / geofem, least", min(ratios), ">=", 1),
             ("NGSolve / geofem, geometric mean", geometric_mean(ratios), ">=", 3),
-            ("The same without MKL, least", min(own_ratios), ">=", 1),
-            ("The same without MKL, geometric mean", geometric_mean(own_ratios), ">=", 3),
             ("Peak memory, geofem / NGSolve's Cholesky or BDDC, most", max(memory), "<=", 1.5),
         ]
     )

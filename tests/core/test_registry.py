@@ -194,7 +194,7 @@ def test_a_later_standard_name_leaves_a_users_component_its_meaning(own_registry
 
     gf.register("solver", "rslab", Mine)
     assert isinstance(gf.make_solver("rslab"), Mine)
-    V = gf.make_space("lagrange", box(2, 60))
+    V = gf.make_space("lagrange", box(2, 25), degree=4)
     assert gf.solve(gf.assemble_matrix("mass", V, V), [1] * V.size, V).info.method == "rslab"
 
 

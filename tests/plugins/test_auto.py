@@ -34,7 +34,8 @@ def without(registry, name):
 
 def test_it_picks_by_size_and_shape():
     assert picked(poisson(box(3, 4))) == "direct"
-    assert picked(poisson(box(2, 80))) == "rslab"
+    assert picked(poisson(box(2, 80))) == "direct"
+    assert picked(poisson(box(2, 25), 4)) == "rslab"
     assert picked(poisson(box(3, 20))) == "cg"
     assert picked(poisson(jumbled(3, 20), 2)) == "multigrid"
     assert picked(steel_channel()) == "rslab"
@@ -100,7 +101,7 @@ def test_it_iterates_where_factors_would_not_fit_and_else_names_the_cause(
 
 
 def test_superlu_stands_behind_rslab(monkeypatch):
-    system = poisson(box(2, 60))
+    system = poisson(box(2, 25), 4)
     expected = gf.solve(*system).coefficients
     monkeypatch.setattr(factoring, "solved", lambda handle, rhs: rhs.copy())
     u = gf.solve(*system)
@@ -113,7 +114,7 @@ def test_a_loop_chooses_once_and_does_not_search_the_null_space_at_every_step(mo
     for owner, name in ((Prospects, "ranked"), (series, "open_constants")):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, r=real, n=name: calls.append(n) or r(*a))
-    mesh = box(2, 16)
+    mesh = box(2, 40)
     V, Q = lagrange(mesh, 2, shape=[2]), lagrange(mesh)
 
     def form(fields, tests, at):
@@ -122,9 +123,9 @@ def test_a_loop_chooses_once_and_does_not_search_the_null_space_at_every_step(mo
         return flow - p * div(v) - q * div(u) - at.x[1] * v[0]
 
     problem = gf.Problem(form, [V, Q], gf.dirichlet(V))
-    ours = [*problem.evolve(end=1, step=0.1)][-1][1]
+    ours = [*problem.evolve(end=0.3, step=0.1)][-1][1]
     assert calls.count("ranked") == 1 and calls.count("open_constants") <= 2
-    for found, expected in zip(ours, [*problem.evolve(end=1, step=0.1, solver="direct")][-1][1]):  # noqa: B905
+    for found, expected in zip(ours, [*problem.evolve(end=0.3, step=0.1, solver="direct")][-1][1]):  # noqa: B905
         assert_same(found.coefficients, expected.coefficients, 1e-7)
 
 

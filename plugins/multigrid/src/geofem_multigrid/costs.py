@@ -36,7 +36,7 @@ def forecast_of(system: LinearSystem, roles: Roles) -> Forecast | None:
     if not _suits(roles):
         return None
     size, stored = system.matrix.shape[0], system.matrix.nnz * system.matrix.dtype.itemsize / 8
-    step = 1.3 * _PASS * (2 * fine_sweeps(roles) + 2) * stored + 3e-8 * size + 3e-4
+    step = 1.3 * _PASS * (2 * fine_sweeps(roles) + 2) * stored + 3e-8 * size + 2e-4
     setup = 1.2e-8 * stored + 4e-7 * size + 4e-3
     if any(field.has_potentials for field in roles.elliptic):
         step, setup = 2 * step, 4 * setup
@@ -77,4 +77,4 @@ def _steps(roles: Roles) -> float:
         cells_along = np.linalg.norm(np.ptp(mesh.points, axis=0)) / cell
         across = cells_along / roles.slenderness
         steps *= 1.8 + (2 if degree > 1 else 6) / across
-    return float(steps * (3.5 if roles.multipliers else 1) * (1 + roles.convection / 2))
+    return float(steps * (3 if roles.multipliers else 1) * (1 + roles.convection / 2))

@@ -174,5 +174,5 @@ def _correction(step: Step, fine: Sparse) -> Correction:
         sizes = step.restriction.scipy().power(2) @ np.abs(fine.scipy().diagonal())
         matrix = Sparse.of(csr_array(matrix.scipy() + diags_array(_ROUND_OFF * sizes)))
     up, down = step.projections or (step.prolongation, step.restriction)
-    sweeps = 3 if 5 * len(matrix.arrays[2]) < len(fine.arrays[2]) else 2
+    sweeps = 3 if 2 * len(matrix.arrays[2]) < len(fine.arrays[2]) else 2
     return Correction(up, down, step.plan.cycle(matrix, sweeps, coarse=True))

@@ -61,7 +61,8 @@ class _Attempts:
         solution.method = chosen.label
         solution.notes.append(f"auto picked {chosen.label}, as {chosen.reason}")
         self._reconsider(solution.iterations)
-        self._system.memo[Auto] = list(self._candidates)
+        if not self._prospects.few:
+            self._system.memo[Auto] = list(self._candidates)
         return solution
 
     def _prepared(self) -> LinearSolve:

@@ -16,6 +16,7 @@ from geofem_core.extend import Forecast, installed, memory_limit
 # any singular matrix, and need no compilation.
 _FEW = {1: float("inf"), 2: 12_000, 3: 3_000}
 _FEW_ABOVE_3D = _FEW_FOR_SUPERLU = 2_000
+_ENTRIES_FOR_SUPERLU = 150_000
 _WITH_A_GUESS = 0.4  # Of the iterations, where many loads follow each other as in time steps.
 _QUICK_FACTORS = 1.0  # Seconds. Below this, no method is tried that has no forecast.
 _RSLAB = "geofem-rslab:rslab"
@@ -41,6 +42,7 @@ class Prospects:
         self._system, self._size = system, system.matrix.shape[0]
         spaces = [field.space for field in system.fields]
         self._dim = max((s.mesh.dim for s in spaces if isinstance(s, MeshSpace)), default=0)
+        self.few = self._size <= _FEW.get(self._dim or 2, _FEW_ABOVE_3D)
         self._held = 3 * (system.matrix.data.nbytes + system.matrix.indices.nbytes)
         quick = [name for name in (_RSLAB, "pardiso") if installed("solver", name)][:1]
         if self._dim == 1 or self._size <= _FEW_FOR_SUPERLU:
@@ -49,9 +51,14 @@ class Prospects:
 
     def ranked(self) -> list[Candidate]:
         """The solvers to try in turn. The first one has its reason."""
-        if self._size <= _FEW.get(self._dim or 2, _FEW_ABOVE_3D):
+        if self.few:
             place = f" in {self._dim}D" if self._dim else ""
-            return _because(f"{self._size:,} unknowns are few{place}", self._factors)
+            # SuperLU is the quicker on a small matrix, unless the ordering or the factors recur.
+            recurs = self._system.loads > 1 or Prospects in self._system.memo
+            self._system.memo[Prospects] = True
+            large = recurs or self._system.matrix.nnz > _ENTRIES_FOR_SUPERLU
+            factors = self._factors if large else self._factors[-1:]
+            return _because(f"{self._size:,} unknowns are few{place}", factors)
         foreseen = sorted(self._foreseen(), key=self._seconds)
         others = [c for c in self._unforeseen() if c.name not in {f.name for f in foreseen}]
         if not foreseen:
@@ -59,9 +66,9 @@ class Prospects:
                 return _because("factors would be large", [*others, *self._factors])
             return _because("no iterative method suits this matrix", self._factors)
         seconds = self._seconds(foreseen[0])
-        if seconds > self.least_for_factors and (factors := self.roomy_factors):
+        if seconds > self.least_for_factors and (direct := self.roomy_factors):
             loads = self._system.loads
-            if factors.setup + loads * factors.step < seconds:
+            if direct.setup + loads * direct.step < seconds:
                 reason = "serve many right-hand sides" if loads > 1 else "are small for this shape"
                 return _because(f"its factors {reason}", [*self._factors, *foreseen])
         reason = "it is expected to be quicker than factors"
@@ -70,7 +77,7 @@ class Prospects:
     @cached_property
     def least_for_factors(self) -> float:
         """Seconds that no factors can undercut, as they go into the ordering and into copies."""
-        return 1.5e-6 * self._size + 4e-8 * self._system.matrix.nnz
+        return 2e-6 * self._size + 6e-8 * self._system.matrix.nnz + 5e-3
 
     @cached_property
     def roomy_factors(self) -> Forecast | None:
@@ -95,7 +102,7 @@ class Prospects:
 
     def require_room(self, candidate: Candidate) -> None:
         """rslab does this itself, from its exact plan."""
-        if candidate.name == _RSLAB or self._dim == 1 or self._size <= _FEW_FOR_SUPERLU:
+        if candidate.name == _RSLAB or self.few:
             return
         if self._factors[0].name == _RSLAB:  # SuperLU keeps both triangles, and more fill.
             needed = 4 * make_solver(_RSLAB).forecast(self._system).memory

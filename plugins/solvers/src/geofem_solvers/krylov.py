@@ -163,8 +163,8 @@ class ConjugateGradients(_Krylov):
         if system.matrix.data.real.sum() < 0.03 * diagonal.sum():
             return None
         across = (size / space.copies) ** (1 / space.mesh.dim)
-        steps = 4 * across * (1.4 if space.degree > 1 or space.shape else 1)
-        return Forecast(0.0, 0.7e-9 * system.matrix.nnz + 3e-9 * size + 2e-5, steps)
+        steps = 3.7 * across * (1.4 if space.degree > 1 or space.shape else 1)
+        return Forecast(0.0, 0.5e-9 * system.matrix.nnz + 3e-9 * size + 2e-5, steps)
 
     def _run(
         self,
