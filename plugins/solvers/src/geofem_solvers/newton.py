@@ -1,10 +1,8 @@
-"""Newton's method with a backtracking line search.
+"""Newton's method with a line search.
 
-A step is accepted if it lowers the residual, or else if the next correction with the same Jacobian
-would be shorter (Deuflhard's natural monotonicity test). The second test does not depend on how the
-equations are scaled, so it lets through the good steps that raise the residual of a stiff problem.
-But it can also run in circles; if a few such steps bring no new lowest residual, the search goes
-back to the lowest and keeps to the first test.
+Steps that raise the residual are let through if they seem good, but they can also run in circles.
+If a few of them bring no new lowest residual, the iteration goes back to the lowest, and takes only
+steps that lower it.
 
 A linear solver that allows it is asked for no more digits than a step can use: the residual falls
 quadratically only if the step's own relative error falls with it (Dembo, Eisenstat and Steihaug,
@@ -12,11 +10,11 @@ SIAM J. Numer. Anal. 19, 1982).
 """
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from geofem_core import (
     InputError,
@@ -33,22 +31,21 @@ from geofem_core.extend import (
     as_numbers,
     as_square_matrix,
     as_vector,
-    magnitudes_times,
     progress,
 )
 
-_SHORTEST_STEP = 2.0**-30
+from .convergence import Gauge, Iterate, Norm, Solve
+from .line_search import LineSearch
+from .softening import Softening
+
 _PATIENCE = 5
+_SLOW = 12  # After so many steps, a kink may be the cause even if none was crossed.
 _ROUGHEST = 1e-4  # The tolerance for a step.
 _FOR_A_LENGTH = 1e-2  # That for a correction which is only measured.
-Norm = Callable[[Floats], Any]
-
-
-@dataclass(frozen=True)
-class _Iterate:
-    x: Floats
-    residual: Floats
-    size: float
+_ADVICE = (
+    "Try a guess nearer to the solution, the load in several steps or shorter time steps, a softer "
+    "penalty or a rounded kink, or the options max_iterations and line_search"
+)
 
 
 class Newton(NonlinearSolver):
@@ -56,7 +53,7 @@ class Newton(NonlinearSolver):
 
     Args:
         linear: The solver for each step: a name, a Solver, or a table of `use` and options.
-        rtol: The residual must fall by this factor, and the error left in x be as small.
+        rtol: Each field's residual must fall by this factor, and its error be as small.
         max_iterations: The most steps.
         line_search: If false, every step is taken whole.
     """
@@ -87,11 +84,14 @@ class Newton(NonlinearSolver):
         *,
         prepare: Callable[[Any], LinearSolve] | None = None,
         norm: Norm = np.linalg.norm,
+        system_of: Callable[[csr_array], LinearSystem] | None = None,
     ) -> Solution:
         start = np.atleast_1d(as_numbers(guess, "the guess")).copy()
         target = np.zeros(len(start)) if rhs is None else as_vector(np.atleast_1d(rhs), len(start))
+        describe = system_of or (lambda matrix: LinearSystem(as_square_matrix(matrix)))
+        gauge = Gauge(describe(csr_array((len(start), len(start)))), norm, self.rtol)
 
-        def at(x: Floats) -> _Iterate:
+        def at(x: Floats) -> Iterate:
             try:
                 with np.errstate(all="ignore"):
                     values = np.asarray(function(x)) + 0.0
@@ -99,15 +99,24 @@ class Newton(NonlinearSolver):
                 values = np.full(len(x), np.nan)
             if values.shape != x.shape:
                 raise InputError(f"the function must give shape {x.shape}, not {values.shape}")
-            return _Iterate(x, values - target, float(norm(values - target)))
+            return Iterate(x, values - target, gauge.norms(values - target))
 
+        def linearise(now: Iterate) -> Callable[[], LinearSolve]:
+            gauge.release()
+            matrix = jacobian(now.x)
+            gauge.linearise(describe(matrix), now)
+            return lambda: (prepare or self._prepare)(matrix)
+
+        def inverse(matrix: csr_array) -> Solve:
+            solve = self._inexact((prepare or self._prepare)(matrix))
+            return lambda rhs: solve(rhs, 0.0).x
+
+        softening = Softening(at, lambda x: describe(jacobian(x)), inverse, gauge)
         solution, first = Solution(start), at(start)
         solution.history.append(first.size)
         try:
-            with progress("newton") as task, np.errstate(over="ignore"):
-                for now in self._iterates(
-                    first, at, jacobian, prepare or self._prepare, norm, solution
-                ):
+            with progress("newton") as task, np.errstate(over="ignore", invalid="ignore"):
+                for now in self._iterates(first, at, linearise, gauge, softening, solution):
                     solution.x = now.x
                     solution.history.append(now.size)
                     task.status = f"step {len(solution.history)}, residual {now.size:.1e}"
@@ -121,72 +130,63 @@ class Newton(NonlinearSolver):
 
     def _iterates(
         self,
-        now: _Iterate,
-        at: Callable[[Floats], _Iterate],
-        jacobian: Callable[[Floats], Any],
-        prepare: Callable[[Any], LinearSolve],
-        norm: Norm,
+        now: Iterate,
+        at: Callable[[Floats], Iterate],
+        linearise: Callable[[Iterate], Callable[[], LinearSolve]],
+        gauge: Gauge,
+        softening: Softening,
         solution: Solution,
-    ) -> Any:
+    ) -> Iterator[Iterate]:
         if not np.isfinite(now.size):
             raise SolveError("the residual is not finite at the starting guess")
-        first = lowest = now
-        since_lowest, strict = 0, False
-        for _ in range(self.max_iterations):
-            if now.size < lowest.size:
+        lowest, since_lowest, strict = now, 0, False
+        start, kinks, softened = now.x, 0, not self.line_search
+        for count in range(self.max_iterations):
+            if not softened and (kinks > 1 or count == _SLOW):
+                softened, soft = True, now
+                for soft in softening.steps(now.x, [start, np.zeros_like(start)]):
+                    yield soft
+                if soft is not now and (kinks or gauge.merit(soft) < gauge.merit(lowest)):
+                    now, lowest, since_lowest, strict = soft, soft, 0, False
+            if now.size == 0:
+                return
+            prepared = linearise(now)
+            if gauge.is_exact(now):
+                return
+            solve = self._inexact(prepared())
+            fallen = float(gauge.shares(now.sizes).max())
+            step = solve(-now.residual, min(max(fallen, 0.01 * self.rtol / fallen), _ROUGHEST))
+            solution.iterations, solution.method = step.iterations, step.method
+            solution.notes = step.notes
+            if gauge.is_noise(now) and gauge.has_settled(now.x, step.x):
+                return  # The guess was the solution already, so its residual cannot fall.
+            gauge.aim_at(now.x + step.x)
+            roughly, after = _roughly(solve), at(now.x + step.x)
+            if gauge.is_stuck(now, step.x, after, roughly):
+                if (after.sizes < 0.5 * now.sizes).any():
+                    yield after
+                return
+            search = LineSearch(now, step.x, at, None if strict else roughly, gauge)
+            found = search.result(after) if self.line_search else after
+            if found is None:
+                if gauge.is_tiny(now.x, step.x):
+                    return
+                raise SolveError(
+                    f"no step along the Newton direction brings the solution nearer. {_ADVICE}"
+                )
+            if not np.isfinite(found.size):
+                raise SolveError(f"a step led to a residual that is not finite. {_ADVICE}")
+            yield (now := found)
+            # A huge first residual makes the relative test easy, so x must have settled as well.
+            if gauge.has_fallen(now) and gauge.has_settled(now.x, roughly(-now.residual)):
+                return
+            since_lowest, kinks = since_lowest + 1, kinks + search.crossed
+            if gauge.merit(now) < gauge.merit(lowest) or search.crossed:
                 lowest, since_lowest = now, 0
             elif since_lowest >= _PATIENCE and self.line_search and not strict:
                 now, strict = lowest, True
-            since_lowest += 1
-            if now.size == 0:
-                return
-            matrix = jacobian(now.x)
-            noise = magnitudes_times(as_square_matrix(matrix), 4e-16 * np.abs(now.x))
-            if not norm(np.where(np.abs(now.residual) > noise, 1.0, 0.0)):
-                return
-            solve = self._inexact(prepare(matrix))
-            fallen = now.size / first.size
-            step = solve(-now.residual, min(max(fallen, 0.01 * self.rtol / fallen), _ROUGHEST))
-            solution.iterations = step.iterations
-            solution.method = step.method
-            solution.notes = step.notes
-            length = float(norm(step.x))
-            small = self.rtol * max(float(norm(now.x)), 1e-6 * float(norm(first.x)))
-            if length <= small and now.size <= 100 * norm(noise):
-                return  # The guess was the solution already, so its residual cannot fall.
-            if length <= 1e-6 * norm(now.x) and at(now.x + step.x).size >= 0.99 * now.size:
-                return  # The residual is down to its own round-off.
-            now = self._search(now, step.x, at, None if strict else solve, norm)
-            yield now
-            # A huge first residual makes the relative test easy, so x must have settled as well.
-            if now.size <= self.rtol * first.size and norm(
-                solve(-now.residual, _FOR_A_LENGTH).x
-            ) <= max(small, self.rtol * norm(now.x)):
-                return
-            del matrix, solve  # They are large, and the next ones are about to be made.
-        raise SolveError(f"{self.max_iterations} steps were not enough")
-
-    def _search(
-        self,
-        now: _Iterate,
-        step: Floats,
-        at: Callable[[Floats], _Iterate],
-        solve: LinearSolve | None,
-        norm: Norm,
-    ) -> _Iterate:
-        share = 1.0
-        while share >= _SHORTEST_STEP:
-            trial = at(now.x + share * step)
-            if np.isfinite(trial.size):
-                if not self.line_search or trial.size <= (1 - 0.25 * share) * now.size:
-                    return trial
-                bound = (1 - 0.25 * share) * norm(step)
-                if solve and norm(solve(-trial.residual, _FOR_A_LENGTH).x) <= bound:
-                    return trial
-            elif not self.line_search:
-                raise SolveError("a step led to a residual that is not finite")
-            share /= 2
-        raise SolveError("no step along the Newton direction brings the solution nearer")
+            del prepared, solve, roughly, search  # They are large, and the next are to be made.
+        raise SolveError(f"{self.max_iterations} steps were not enough. {_ADVICE}")
 
     def _inexact(self, solve: LinearSolve) -> Callable[[Floats, float], Solution]:
         """As a function of b and a tolerance. One that the user has tightened is kept to."""
@@ -197,3 +197,7 @@ class Newton(NonlinearSolver):
 
     def _prepare(self, matrix: Any) -> LinearSolve:
         return self.linear.checked(LinearSystem(as_square_matrix(matrix)))
+
+
+def _roughly(solve: Callable[[Floats, float], Solution]) -> Solve:
+    return lambda rhs: solve(rhs, _FOR_A_LENGTH).x
