@@ -1,3 +1,4 @@
+import meshio
 import numpy as np
 import pytest
 from samples import box, jumbled, lagrange, random_function, stiffness
@@ -27,6 +28,60 @@ def test_smoothing_and_groups():
     assert left([[0.2, 0.6], [0.8, 0.6]]) == pytest.approx([3j, 0])
     with pytest.raises(gf.InputError, match="no group of cells"):
         gf.derive(lambda at: 1, mesh, on="rim")
+
+
+def two_materials(dim, cells):
+    mesh = box(dim, cells)
+    left = mesh.points[mesh.cells, 0].mean(axis=1) < 0.5
+    groups = {"steel": np.flatnonzero(left), "wood": np.flatnonzero(~left)}
+    return gf.Mesh(mesh.points, mesh.cells, groups=groups)
+
+
+@pytest.mark.parametrize(("dim", "cells", "degree"), [(1, 4, 1), (2, 40, 2), (3, 2, 3), (2, 2, 0)])
+def test_smoothing_on_a_group_ignores_what_is_outside(dim, cells, degree):
+    mesh, points = two_materials(dim, cells), np.random.default_rng(0).uniform(size=(200, dim))
+    field = gf.derive(
+        lambda at: [100, 1j * at.x[0] ** degree], mesh, on="steel", continuous=True, degree=degree
+    )
+    x = points[:, :1]
+    assert field(points) == pytest.approx(np.hstack([100 + 0 * x, 1j * x**degree]) * (x < 0.5))
+
+
+def test_smoothing_on_a_group_is_projection_on_that_group_alone():
+    mesh = two_materials(2, 4)
+    steel = gf.Mesh(mesh.points, mesh.cells[mesh.group("steel").members])
+    u, points = random_function(lagrange(mesh, 0)), [[0.1, 0.3], [0.49, 0.8]]
+    field = gf.derive(lambda at: at.u, mesh, on="steel", continuous=True, u=u)
+    assert field(points) == pytest.approx(gf.project(u, lagrange(steel))(points))
+    both = gf.derive(lambda at: at.u, mesh, on=["steel", "wood"], continuous=True, u=u)
+    assert both.coefficients == pytest.approx(gf.project(u, lagrange(mesh)).coefficients)
+
+
+def test_a_list_of_materials_keeps_its_jumps_in_the_output(geofem, tmp_path):
+    gf.write(tmp_path / "mesh.npz", two_materials(2, 4))
+    (tmp_path / "layers.toml").write_text("""
+        [mesh]
+        path = "mesh.npz"
+        [fields.u]
+        test = "v"
+        [[terms]]
+        form = "(u - 1)*v"
+        [derived]
+        k = [
+            { value = "100*u", on = "steel", continuous = true },
+            { value = "7*u", on = "wood", continuous = true },
+            { value = "y", continuous = true },
+        ]
+        [output]
+        files = ["out.vtu"]
+    """)
+    outcome = geofem("run", tmp_path / "layers.toml")
+    assert outcome.status == 0, outcome.err
+    written = meshio.read(tmp_path / "out.vtu")
+    cells = written.cells[0].data
+    x, y, _ = written.points[cells].T
+    expected = np.where(x.mean(axis=0) < 0.5, 100, 7) + y
+    assert written.point_data["k"][cells] == pytest.approx(expected.T)
 
 
 @pytest.mark.parametrize("power", [0, 2])
