@@ -1,6 +1,8 @@
 """The errors that geofem raises on purpose, and the wording they share."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -35,6 +37,15 @@ class SingularError(SolveError):
 
 class GeofemWarning(UserWarning):
     """The work went on, but in a way that the user may not expect."""
+
+
+def warn_at_caller(message: str) -> None:
+    """Give a GeofemWarning that points at the innermost line outside the core."""
+    frame, depth = sys._getframe(), 1
+    inside = ("geofem_core", "functools")  # A cached property puts a frame of functools between.
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, GeofemWarning, stacklevel=depth)
 
 
 def unknown(what: str, name: object, choices: Iterable[str], owner: str = "Known") -> InputError:

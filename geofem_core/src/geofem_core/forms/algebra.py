@@ -86,7 +86,7 @@ def inner(a: Any, b: Any) -> Expression:
     a, b = lift(a), lift(b)
     if a.shape != b.shape:
         raise _mismatch("inner", a, b)
-    return lift(a * b).sum()
+    return lift(np.multiply(a, b)).sum()
 
 
 def outer(a: Any, b: Any) -> Expression:
@@ -112,7 +112,7 @@ def norm(a: Any) -> Expression:
 
 def _length(a: Expression, axis: Any = None) -> Expression:
     sizes = abs(a) if any(map(is_complex, a.entries.flat)) else a
-    return lift(np.sqrt((sizes * sizes).sum(axis)))
+    return lift(np.sqrt(np.multiply(sizes, sizes).sum(axis)))
 
 
 def identity(size: int | None = None) -> Expression:

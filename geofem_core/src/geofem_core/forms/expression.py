@@ -6,6 +6,7 @@ last axis is the point axis if its length says so, and otherwise they are consta
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..arrays import Floats
 from ..errors import FormError
 from . import scope
 from .dual import VALUE, Dual, TwoSided, dual, elementwise, real_linear, select
+from .entrywise import warn_if_operator
 
 _MOST_COMPONENTS = 4096
 _LOGICAL: dict[Any, Any] = {
@@ -122,7 +124,10 @@ class Expression(NDArrayOperatorsMixin):
             )
         if ufunc is np.matmul:
             return OVERRIDES[np.dot](*inputs)
-        return broadcast(functools.partial(elementwise, _LOGICAL.get(ufunc, ufunc)), *inputs)
+        result = broadcast(functools.partial(elementwise, _LOGICAL.get(ufunc, ufunc)), *inputs)
+        if result.entries.ndim == 2 and _looks_like_matrix_algebra(ufunc, inputs):
+            warn_if_operator(ufunc, sys._getframe(1))
+        return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function in OVERRIDES:
@@ -188,6 +193,14 @@ def describe_shape(shape: tuple[int, ...]) -> str:
     if len(shape) < 2:
         return f"a vector of length {shape[0]}" if shape else "a scalar"
     return f"a {' by '.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'tensor'}"
+
+
+def _looks_like_matrix_algebra(ufunc: np.ufunc, operands: tuple[object, ...]) -> bool:
+    """Whether this is a product of square matrices, or a power of one. 1 by 1 is a scalar."""
+    if ufunc not in (np.multiply, np.power):
+        return False
+    shapes = (lift(operand).shape for operand in operands[: 1 if ufunc is np.power else 2])
+    return all(len(shape) == 2 and shape[0] == shape[1] > 1 for shape in shapes)
 
 
 def _as_entries(value: Any) -> Any:

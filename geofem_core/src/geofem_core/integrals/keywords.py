@@ -14,17 +14,19 @@ class Keywords(Mapping[str, Any]):
     def __init__(self, given: Mapping[str, Any]) -> None:
         for name in given.keys() & RESERVED:
             raise InputError(f'the keyword "{name}" would hide at.{name}; give it another name')
-        self._given, self._unread = given, set(given)
+        self._unread = set(given)
+        self.given = given
+        """The same, to look at without counting as a read."""
 
     def __getitem__(self, name: str) -> Any:
         self._unread.discard(name)
-        return self._given[name]
+        return self.given[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._given)
+        return iter(self.given)
 
     def __len__(self) -> int:
-        return len(self._given)
+        return len(self.given)
 
     def __enter__(self) -> "Keywords":
         return self

@@ -31,6 +31,7 @@ from .equations import Equations
 from .evolution import evolution
 from .schemes import Schedule
 from .spectrum import modes
+from .stale import StaleDataCheck
 from .summation import Sum
 
 
@@ -117,6 +118,7 @@ class Problem:
             jacobian: Replaces the exact Jacobian. A matrix, or terms whose derivative is taken;
                 these find the present iterate as `at.u`.
         """
+        self._split.warn_of_stale_values()
         total = self._steady_sum(self._terms)
         derivative = None if jacobian is None else self._derivative(jacobian)
         equations = Equations(total, self._split, solver, self._names, derivative)
@@ -168,6 +170,7 @@ class Problem:
                 Path(checkpoint), checkpoint_seconds, equations, schedule, first, self._identity
             )
         states = evolution(equations, schedule, first, saving)
+        check_data = StaleDataCheck(total, self._sum, self._keywords.given, self._split.team)
 
         def solutions() -> Iterator[tuple[float, Any]]:
             self._solved, self._record = None, Record()
@@ -175,6 +178,8 @@ class Problem:
                 if count:
                     self._note(equations, count)
                 yield time, results(self._split, solution, self._many)
+                if time < end:
+                    check_data(time + min(step, end - time) / 3)
             self._keywords.warn_of_unread()
             equations.release()
 
@@ -197,6 +202,7 @@ class Problem:
             near is None or (fits(near, complex) and np.isfinite(near))
         ):
             raise InputError("count must be a whole number, and near a finite one")
+        self._split.warn_of_stale_values()
         sums = [self._steady_sum(terms) for terms in (self._terms, mass)]
         if any(total.nonlinear or total.load().any() for total in sums) or self._split.values.any():
             raise InputError(

@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..approximation.interpolate import mesh_space, sites
 from ..arrays import Indices, Numbers
 from ..data.mesh import GroupNames
-from ..errors import InputError
+from ..errors import InputError, warn_at_caller
+from ..fields.function import Function
+from ..fields.snapshot import Snapshot
 from ..forms.sampling import at_time, takes_time
 from ..integrals.regions import named_group
 from ..interfaces.element_space import ElementSpace
+from ..interfaces.mesh_space import team_of
 from ..options import fits
 
 
@@ -25,6 +29,13 @@ class Constraint:
     values: Numbers | Callable[[float], Numbers]
 
 
+# The Function that a constraint's values came from, and how they were read. This is kept outside
+# the constraint, which stays plain data that can be pickled.
+_sources: WeakKeyDictionary[Constraint, tuple[Snapshot, Callable[[Function], Numbers]]] = (
+    WeakKeyDictionary()
+)
+
+
 def dirichlet(
     space: Any, value: Any = 0.0, on: GroupNames | None = None, component: int | None = None
 ) -> Constraint:
@@ -32,7 +43,8 @@ def dirichlet(
 
     Args:
         space: The field's space.
-        value: A number, a function of x or of (x, t), a list of these, or a Function.
+        value: A number, a function of x or of (x, t), a list of these, or a Function. The
+            values of a Function are taken now.
         on: Groups of any dimension. Left out: the whole boundary.
         component: Fix only this component, counted from 0. The value is then a scalar.
     """
@@ -71,4 +83,29 @@ def dirichlet(
 
     if takes_time(value):
         return Constraint(space, dofs, lambda t: values(at_time(value, t)))
-    return Constraint(space, dofs, values(value))
+    constraint = Constraint(space, dofs, values(value))
+    if isinstance(value, Function):
+        _sources[constraint] = Snapshot(value), values
+    return constraint
+
+
+def warn_if_stale(constraint: Constraint) -> None:
+    """Warn once if the Function that gave the values now has others on the fixed unknowns."""
+    if constraint not in _sources:
+        return
+    (snapshot, read), team = _sources[constraint], team_of(constraint.space)
+    if not team.any(snapshot.changed()):
+        return
+    now = snapshot.function
+    # Reading mixes in round-off from the coefficients nearby, in the units of each component.
+    copies = getattr(now.space, "copies", 1)
+    sizes = np.abs(now.coefficients).reshape(-1, copies).max(axis=0)
+    noise = 1e-13 * np.abs(read(Function(now.space, np.tile(sizes, now.space.size // copies))))
+    if not team.any((np.abs(read(now) - np.asarray(constraint.values)) > noise).any()):
+        return
+    del _sources[constraint]
+    warn_at_caller(
+        "a Function was changed after dirichlet took its values, and the condition keeps the old "
+        "ones; call dirichlet again and solve with the new condition, or for values that change "
+        "in time give a function of (x, t)"
+    )

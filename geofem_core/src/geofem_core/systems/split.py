@@ -18,7 +18,7 @@ from ..integrals.layout import Spaces, offsets
 from ..interfaces.element_space import ElementSpace
 from ..interfaces.linear_system import LinearSystem, Unknowns
 from ..interfaces.mesh_space import MeshSpace, team_of
-from .constraints import Constraint
+from .constraints import Constraint, warn_if_stale
 from .periodic import Tie
 from .ties import Ties
 
@@ -57,6 +57,7 @@ class Split:
         return self.values_at(None)
 
     def values_at(self, time: float | None) -> Numbers:
+        self.warn_of_stale_values()
         values = np.zeros(len(self.fixed))
         for condition, dofs in self._conditions:
             given = condition.values
@@ -67,6 +68,10 @@ class Split:
             values = values.astype(np.result_type(values, given), copy=False)
             values[dofs] = given
         return self._ties.completed(self._ties.passed_on(values))
+
+    def warn_of_stale_values(self) -> None:
+        for condition, _ in self._conditions:
+            warn_if_stale(condition)
 
     def with_values(self, values: Numbers) -> "Split":
         """The same, with the fixed unknowns as they are in `values`."""
