@@ -15,6 +15,8 @@ from .fitting import fitted
 from .mesh import Mesh
 from .simplex import faces
 
+_CLASSES_PER_OCTAVE = 1 << 14
+
 
 def bisect(mesh: Mesh, marked: ArrayLike) -> Mesh:
     """Cut the marked cells in two, and as many others as conformity needs. Groups are kept.
@@ -43,7 +45,7 @@ class _Cuts:
     """The marked edges, each as the key first * 2**32 + second, and their midpoints."""
 
     def __init__(self, points: Floats) -> None:
-        self.points = points
+        self.points, self._width = points, max(np.ptp(column) for column in points.T)
         self._keys, self._numbers = np.zeros(0, np.int64), np.zeros(0, np.int32)
 
     def applied(self, simplices: Indices) -> tuple[Indices, Indices]:
@@ -63,8 +65,11 @@ class _Cuts:
         """Their local ends (m, 2), and their keys."""
         local, keys = _edges(simplices)
         steps = self.points[keys >> 32] - self.points[keys & 0xFFFFFFFF]
-        # In single precision equal lengths mostly tie, and the oldest vertices win.
-        lengths = np.log((steps**2).sum(axis=2)).astype(np.float32)
+        # Lengths are put in classes, so that equal ones tie in any units despite round-off, and the
+        # oldest vertices win.
+        lengths = np.rint(
+            _CLASSES_PER_OCTAVE * np.log2(np.linalg.norm(steps, axis=2) / self._width)
+        )
         best = lengths.argmax(axis=1)
         return local[best], keys[np.arange(len(keys)), best]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, as_floats
 from ..data.mesh import Mesh
 from ..defaults import DEFAULTS
 from ..errors import InputError
@@ -13,7 +13,8 @@ from ..forms.algebra import avg
 from ..forms.at import At
 from ..integrals.assemble import assemble_vector
 from ..making import make_space
-from ..problems.adapt import adapt, jump_indicator
+from ..problems.adapt import jump_estimates, refinements
+from ..problems.marking import Estimate
 from .formulas import Formula
 from .model import MAIN_MESH, Meshes, ProblemFile, field_index
 from .stopwatch import Stopwatch
@@ -37,13 +38,13 @@ def adapted(
         study.solve()
         return study
 
-    def indicator(study: Study) -> Floats:
+    def estimates(study: Study) -> list[Estimate]:
         with watch("adapt"):
             if "indicator" in table.values:
-                return _own_indicator(study)
+                return [Estimate(as_floats(_own_indicator(study), "the indicator's values"))]
             fields = study.fields
             chosen = [fields[field_index(table, fields)]] if "field" in table.values else fields
-            return jump_indicator([state[f.name] for state in study.states for f in chosen])
+            return jump_estimates([[state[f.name] for state in study.states] for f in chosen])
 
     with table.at():
         if len(meshes) > 1:
@@ -51,7 +52,7 @@ def adapted(
         if {"field", "indicator"} <= table.values.keys():
             raise InputError("give a field for the ready indicator, or an indicator, not both")
         pairs = [pair.get("between") for pair in file.root.tables("periodic")]
-        studies = adapt(solve, meshes[MAIN_MESH], indicator=indicator, periodic=pairs, **settings)
+        studies = refinements(solve, meshes[MAIN_MESH], estimates, periodic=pairs, **settings)
     levels = []
     for study, estimate in studies:
         cells, dofs = len(study.meshes[MAIN_MESH].cells), sum(f.space.size for f in study.fields)

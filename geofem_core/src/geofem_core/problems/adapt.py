@@ -1,12 +1,8 @@
-"""Adaptive refinement: solve, estimate, mark, bisect.
-
-Marking is Dorfler's (SIAM J. Numer. Anal. 33, 1996): the fewest cells that together hold a given
-fraction of the squared error.
-"""
+"""Adaptive refinement: solve, estimate, mark, bisect."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +19,9 @@ from ..integrals.assemble import assemble_vector
 from ..making import checked_mesh, make_space
 from ..progress import progress
 from ..systems.periodic import evened
+from .marking import Estimate, marked_cells
+
+Solved = TypeVar("Solved")
 
 
 def jump_indicator(u: Any) -> Floats:
@@ -34,9 +33,7 @@ def jump_indicator(u: Any) -> Floats:
     for the error in the values. Several Functions on one mesh give the sum of their estimates.
     """
     if not isinstance(u, Function):
-        if not isinstance(u, list | tuple) or not u:
-            raise InputError(f"expected a Function or several, not {type(u).__name__}")
-        return np.asarray(sum(map(jump_indicator, u)))
+        return np.asarray(sum(map(jump_indicator, _functions(u))))
     space = mesh_space(u.space, "an error indicator")
     by_values = not space.degree or space.continuous_part in ("normal", "tangential")
 
@@ -69,32 +66,82 @@ def adapt(
         tolerance: Stop once the estimate is this small.
         max_cells: Stop before a mesh has more cells.
         indicator: Takes a solution to the squared error of each cell.
-        fraction: The share of the squared error that the refined cells hold.
+        fraction: The share of the squared error that the refined cells hold. With
+            `jump_indicator` they hold that share for each field, whatever its units.
         periodic: The pairs of groups that `solve` makes periodic. They are refined alike.
     """
+
+    def estimates(solution: Any) -> list[Estimate]:
+        if indicator is jump_indicator:
+            return jump_estimates([[function] for function in _functions(solution)])
+        return [Estimate(as_floats(indicator(solution), "the indicator's values"))]
+
+    return refinements(solve, mesh, estimates, tolerance, max_cells, fraction, periodic)
+
+
+def refinements(
+    solve: Callable[[Mesh], Solved],
+    mesh: Mesh,
+    estimates: Callable[[Solved], Sequence[Estimate]],
+    tolerance: float | None,
+    max_cells: int | None,
+    fraction: float,
+    periodic: Sequence[Sequence[GroupNames]],
+) -> Iterator[tuple[Solved, float]]:
+    """`adapt`, with an estimate for each field of a solution."""
     if tolerance is None and max_cells is None:
         raise InputError("give a tolerance, max_cells or both, so that the refinement ends")
     if not (0 < fraction <= 1 and (tolerance is None or tolerance > 0)):
         raise InputError("fraction must be above 0 and at most 1, and tolerance be positive")
 
-    def levels(mesh: Mesh) -> Iterator[tuple[Any, float]]:
+    def levels(mesh: Mesh) -> Iterator[tuple[Solved, float]]:
         with progress("adapting") as task:
             while True:
                 task.status = f"on {len(mesh.cells):,} cells"
                 solution = solve(mesh)
-                squares = as_floats(indicator(solution), "the indicator's values")
-                if squares.shape != (len(mesh.cells),) or squares.min() < -1e-9 * squares.max():
-                    raise InputError(
-                        "the indicator must give one squared error for each cell, and none negative"
-                    )
-                error = math.sqrt(max(squares.sum(), 0))
+                fields = estimates(solution)
+                for field in fields:
+                    _check_squares(field.squares, mesh)
+                error = math.sqrt(max(sum(field.squares.sum() for field in fields), 0))
                 yield solution, error
                 if error <= (tolerance or 0):
                     return
-                order = np.argsort(-squares, kind="stable")
-                count = 1 + np.searchsorted(np.cumsum(squares[order]), fraction * squares.sum())
-                mesh = evened(bisect(mesh, order[:count]), periodic)
+                mesh = evened(bisect(mesh, marked_cells(fields, fraction, tolerance)), periodic)
                 if max_cells is not None and len(mesh.cells) > max_cells:
                     return
 
     return levels(checked_mesh(mesh))
+
+
+def jump_estimates(fields: Sequence[Sequence[Function]]) -> list[Estimate]:
+    """`jump_indicator` for each field, which is one Function or, for its modes, several."""
+    return [
+        Estimate(jump_indicator(field), sum(map(_noise, field)) if len(fields) > 1 else 0.0)
+        for field in fields
+    ]
+
+
+def _noise(u: Function) -> float:
+    """The squared estimate for random errors of the size that round-off and solvers leave.
+
+    A solver's share is taken of the field's range, so that an offset cannot hide a true error.
+    """
+    values = u.coefficients.reshape(-1, getattr(u.space, "copies", 1))
+    size = 1e-14 * np.abs(values).max() + 1e-8 * np.abs(values - values.mean(axis=0)).max()
+    errors = size * np.random.default_rng(0).uniform(-1, 1, values.size)
+    return float(jump_indicator(Function(u.space, errors)).sum())
+
+
+def _functions(u: object) -> list[Function]:
+    if isinstance(u, Function):
+        return [u]
+    if not isinstance(u, list | tuple) or not u:
+        raise InputError(f"expected a Function or several, not {type(u).__name__}")
+    return [function for part in u for function in _functions(part)]
+
+
+def _check_squares(squares: Floats, mesh: Mesh) -> None:
+    if squares.shape != (len(mesh.cells),) or squares.min() < -1e-9 * squares.max():
+        raise InputError(
+            "the indicator must give one squared error for each cell, and none negative"
+        )
