@@ -96,10 +96,13 @@ class MassInverse:
     """Solves with the mass matrix to round-off.
 
     Scaled by its diagonal, that matrix has a condition that depends on the element alone (Wathen
-    1987), so conjugate gradients need a bounded number of steps on any mesh.
+    1987), so conjugate gradients need a bounded number of steps on any mesh. They judge all
+    unknowns by one norm, so each uncoupled block, such as a component of a vector or a cell of a
+    discontinuous space, is first brought to the same size.
     """
 
     def __init__(self, space: ElementSpace, stages: Stages) -> None:
+        from scipy.sparse.csgraph import connected_components
         from scipy.sparse.linalg import splu
 
         if isinstance(space, MeshSpace) and min(map(len, space.attachments)) <= space.mesh.dim:
@@ -109,6 +112,9 @@ class MassInverse:
         self.matrix = csr_array(diags_array(self.scale) @ matrix @ diags_array(self.scale))
         small = space.size <= _MOST_FOR_FACTORS or not isinstance(space, MeshSpace)
         self.factors = splu(self.matrix.tocsc()) if small else None
+        if not small:  # A symmetric graph's strong components are found without its transpose.
+            self.matrix.eliminate_zeros()
+            self._count, self._blocks = connected_components(self.matrix, connection="strong")
 
     def __call__(self, rhs: Numbers) -> Numbers:
         return by_parts(self._solve, rhs)
@@ -118,10 +124,13 @@ class MassInverse:
 
         if self.factors is not None:
             return np.asarray(self.scale * self.factors.solve(self.scale * rhs))
-        x, failed = cg(self.matrix, self.scale * rhs, rtol=1e-15, maxiter=20_000)
+        scaled, largest = self.scale * rhs, np.zeros(self._count)
+        np.maximum.at(largest, self._blocks, np.abs(scaled))
+        sizes = np.where(largest > 0, largest, 1.0)[self._blocks]
+        x, failed = cg(self.matrix, scaled / sizes, rtol=1e-15, maxiter=20_000)
         if failed:
             raise SolveError("the mass matrix of the target space is too near to singular")
-        return np.asarray(self.scale * x)
+        return np.asarray(self.scale * sizes * x)
 
 
 class _Transfer:
@@ -165,10 +174,12 @@ class _Transfer:
 
     def uncovered_load(self) -> Floats:
         """The integral of each test function over the part that the source does not reach."""
-        assert isinstance(self.source, MeshSpace)
+        assert isinstance(self.source, MeshSpace) and isinstance(self.target, MeshSpace)
         one = as_operator(lambda v, at: v.sum())
-        covered = vector_of(one, self.target, Integration(self.stages, within=(self.source.mesh,)))
-        return vector_of(one, self.target, Integration(self.stages)) - covered
+        # In a covered cell the difference would be round-off, which a large fill value magnifies.
+        whole = Integration(self.stages, cell_region(self.target.mesh, self.gaps))
+        covered = vector_of(one, self.target, replace(whole, within=(self.source.mesh,)))
+        return vector_of(one, self.target, whole) - covered
 
     def _uncovered_cells(self, source: MeshSpace, target: MeshSpace) -> Indices:
         cellwise = make_space(DEFAULTS["space"], target.mesh, degree=0)
