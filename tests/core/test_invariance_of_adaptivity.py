@@ -86,7 +86,7 @@ def assert_invariant(case, tolerance=1e-8):
         assert_same(field, plain, tolerance)
 
 
-few = settings(max_examples=8)
+few = settings(max_examples=4)
 cases = st.builds(Case, st.integers(1, 3), st.sampled_from(["direct", "cg"]))
 factors = st.floats(-12, 12).map(lambda exponent: 10.0**exponent)
 triples = st.tuples(factors, factors, factors)

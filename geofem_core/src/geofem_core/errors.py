@@ -70,5 +70,5 @@ def located(place: object) -> Iterator[None]:
 
 
 def format_point(point: Iterable[float]) -> str:
-    """Coordinates for a message, such as (0.5, 1)."""
-    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
+    """Coordinates for a message, such as (0.5, 1). Large ones, as on a map, keep more digits."""
+    return "(" + ", ".join(f"{x:.{6 if abs(x) < 1e3 else 10}g}" for x in point) + ")"

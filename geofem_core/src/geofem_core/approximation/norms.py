@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
+from ..data import geometry
 from ..data.mesh import Mesh
 from ..data.pieces import cell_region
 from ..data.simplex import lattice
@@ -15,6 +17,7 @@ from ..forms.algebra import dot, grad, inner
 from ..forms.at import At
 from ..forms.block import Block
 from ..forms.expression import Expression, describe_shape, lift
+from ..forms.integrand import NotFiniteError
 from ..forms.integration import Integration, Stages, default_quadrature
 from ..forms.sampling import coordinates, sample, value_of
 from ..integrals.assemble import integral_of
@@ -44,9 +47,11 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         known["position"] = interpolate(lambda x: x, linear)
 
     def squares(at: At) -> list[Expression]:
-        value, gradient = (
-            (at.exact, grad(at.exact)) if isinstance(exact, Function) else _jet(exact, at)
-        )
+        if "steps" in known:
+            value, gradient = value_of(exact, np.asarray(at.x)), _by_differences(exact, at)
+        else:
+            value = at.exact if isinstance(exact, Function) else value_of(exact, coordinates(at.x))
+            gradient = grad(value)
         if value.shape not in (u.space.shape, ()):
             raise InputError(
                 f"expected {describe_shape(u.space.shape)}, not {describe_shape(value.shape)}"
@@ -65,9 +70,14 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
         d for d in (2 * k + 4, 2 * k + 2) if cells * (d // 2 + 1) ** mesh.dim <= _POINT_BUDGET
     )
     stages = Stages(default_quadrature(positive=True), next(fitting, 2 * k + 2 * (mesh.dim < 5)))
-    values, slopes = np.abs(
-        integral_of(squares, mesh, Integration(stages, cell_region(mesh), known))
-    )
+    integration = Integration(stages, cell_region(mesh), known)
+    try:
+        values, slopes = np.abs(integral_of(squares, mesh, integration))
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
+        if isinstance(exact, Function) or isinstance(error, NotFiniteError):
+            raise
+        known["steps"] = _steps(mesh)  # The function cannot run on the algebra of forms.
+        values, slopes = np.abs(integral_of(squares, mesh, integration))
     return {
         "L2": math.sqrt(values),
         "H1": math.sqrt(values + slopes),
@@ -75,23 +85,33 @@ def error_norms(u: Function, exact: Any, mesh: Mesh | None = None) -> dict[str, 
     }
 
 
-def _jet(exact: Any, at: At) -> tuple[Expression, Expression]:
-    """The value and gradient: by the algebra if the function can run on it, else by differences."""
-    try:
-        value = value_of(exact, coordinates(at.x))
-        return value, grad(value)
-    except (TypeError, ValueError, AttributeError, IndexError):
-        x, step = np.asarray(at.x), 1e-4 * np.asarray(at.h)
+def _steps(mesh: Mesh) -> Function:
+    """For differences along each axis: a small share of each cell's width in that direction.
 
-    def along(axis: Any) -> Any:
+    They are powers of 2, so that adding them to large coordinates rounds nothing off.
+    """
+    vertices = geometry.vertices_of(mesh.points, mesh.cells)
+    widths = 1 / np.maximum(geometry.steepness(vertices), 1 / geometry.diameters(vertices))
+    steps = np.maximum(2e-4 * widths, np.spacing(np.abs(vertices).max(axis=0)))
+    cellwise = make_space(DEFAULTS["space"], mesh, degree=0, shape=[mesh.ambient_dim])
+    return Function(cellwise, np.exp2(np.rint(np.log2(steps))).T.ravel())
+
+
+def _by_differences(exact: Any, at: At) -> Expression:
+    """The gradient, by central differences of fourth order."""
+    x, steps = np.asarray(at.x), np.asarray(at.steps)
+
+    def along(axis: Floats, step: Floats) -> Any:
         near, far = (
             value_of(exact, x + s * step * axis) - value_of(exact, x - s * step * axis)
             for s in (1, 2)
         )
         return (8 * near - far) / (12 * step)
 
-    slopes = lift([along(axis[:, None]) for axis in np.eye(len(x))])
-    return value_of(exact, x), Expression(np.moveaxis(slopes.entries, 0, -1))
+    slopes = lift(
+        [along(axis[:, None], step) for axis, step in zip(np.eye(len(x)), steps, strict=True)]
+    )
+    return Expression(np.moveaxis(slopes.entries, 0, -1))
 
 
 def _largest(u: Function, exact: Any, mesh: Mesh) -> float:
@@ -101,11 +121,14 @@ def _largest(u: Function, exact: Any, mesh: Mesh) -> float:
         n for n in (12 * k, 6 * k, 4 * k) if cells * math.comb(n + dim, dim) <= _POINT_BUDGET / 10
     )
     parts = next(fitting, 2 * k)
-    # Just inside the cell, so that an exact solution with jumps is read on the right side.
-    points = (lattice(dim, parts)[:, 1:] / parts) * (1 - 1e-12) + 1e-12 / (dim + 1)
-    rule, largest, step = Rule(points, np.ones(len(points))), 0.0, max(1, (1 << 16) // len(points))
+    points = lattice(dim, parts)[:, 1:] / parts
+    largest, step = 0.0, max(1, (1 << 16) // len(points))
     for start in range(0, len(pieces), step):
-        block = Block(pieces.take(np.arange(start, min(start + step, len(pieces)))), rule)
+        some = pieces.take(np.arange(start, min(start + step, len(pieces))))
+        # Just inside the cell, so that an exact solution with jumps is read on the right side.
+        round_off = geometry.round_off(some.placements[0].parent_vertices()).max()
+        inset = np.clip((dim + 1) * round_off, 1e-12, 1e-3)
+        block = Block(some, Rule(points * (1 - inset) + inset / (dim + 1), np.ones(len(points))))
         difference = _values(u, u.space.shape, block) - _values(exact, u.space.shape, block)
         largest = max(largest, float(np.sqrt((np.abs(difference) ** 2).sum(axis=1)).max()))
     return largest

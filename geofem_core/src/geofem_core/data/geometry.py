@@ -50,6 +50,16 @@ def diameters(vertices: Floats) -> Floats:
     return np.sqrt(longest)
 
 
+def steepness(vertices: Floats) -> Floats:
+    """Shape (n, m): a bound on how fast any barycentric coordinate changes along each axis."""
+    return np.asarray(np.abs(barycentric_gradients(vertices)).sum(axis=0))
+
+
+def round_off(vertices: Floats) -> Floats:
+    """Shape (m,): how far rounding a point's coordinates can move its barycentric coordinates."""
+    return np.asarray(2e-15 * (np.abs(vertices).max(axis=0) * steepness(vertices)).sum(axis=0))
+
+
 def barycentric(vertices: Floats, points: Floats) -> tuple[Floats, Floats]:
     """Where point i lies relative to simplex i, for points of shape (n, m).
 

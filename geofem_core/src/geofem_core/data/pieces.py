@@ -106,7 +106,11 @@ class Pieces:
         own = self.measures()
         suspects = np.flatnonzero(own - measures > 1e-11 * own)
         parents = self.placements[0].take(suspects).parent_vertices()
-        rim = np.abs(parents).max(axis=(0, 1)) * geometry.diameters(parents) ** (self.dim - 1)
+        border = geometry.diameters(parents) ** (self.dim - 1)
+        if self.dim == len(parents) - 1 > 2:  # A needle's facets are far smaller than that.
+            facets = (np.delete(parents, vertex, axis=0) for vertex in range(len(parents)))
+            border = np.minimum(border, 2 * sum(map(geometry.measures, facets)))
+        rim = np.abs(parents).max(axis=(0, 1)) * border
         return suspects[(own - measures)[suspects] > 1e-14 * rim * (self.dim > 0)]
 
 

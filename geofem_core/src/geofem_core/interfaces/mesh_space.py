@@ -182,6 +182,11 @@ class _GluedFunction:
     def _inverses(self) -> Floats:
         return geometry.barycentric_gradients(self.support.transpose(1, 2, 0))
 
+    @cached_property
+    def _slack(self) -> Floats:
+        """How far outside each cell, in barycentric coordinates, a point still counts as in it."""
+        return 1e-8 + geometry.round_off(self.support.transpose(1, 2, 0))
+
     def evaluate(self, points: Floats, directions: Sequence[Floats] = ()) -> Floats:
         if len(directions) > 1:
             raise InputError("the basis of a mesh space gives values and first derivatives only")
@@ -201,5 +206,5 @@ class _GluedFunction:
         result = np.zeros(
             (len(points), self.space.copies, math.prod(self.space.shape) // self.space.copies)
         )
-        result[:, self.copy] = (values * (depth[each, cell] > -1e-8)).T
+        result[:, self.copy] = (values * (depth[each, cell] > -self._slack[cell])).T
         return result.reshape(len(points), *self.space.shape)

@@ -93,7 +93,7 @@ def _differences(fine: Study, coarse: Study) -> dict[str, dict[str, float]]:
     differences = {}
     for field in fine.fields:
         u, before = (study.states[0][field.name] for study in (fine, coarse))
-        if not math.isclose(*(study.meshes[field.mesh].measure() for study in (fine, coarse))):
+        if coarse.meshes[field.mesh].fit is not None:
             before = interpolate(before, u.space, extrapolate=True)  # The shape is curved.
         differences[field.name] = error_norms(u, before)
     return differences

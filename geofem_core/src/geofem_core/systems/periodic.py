@@ -63,7 +63,8 @@ def periodic(space: Any, first: GroupNames, second: GroupNames) -> Tie:
             f"{size:.6g}, and the point {format_point(where.points()[misfits.argmax()])} less "
             f"{format_point(shift)} misses {first!r} by {misfits.max():.2g} of a cell"
         )
-    if np.linalg.norm(shift) <= 1e-9 * np.ptp(mesh.points, axis=0).max():
+    thinnest = geometry.heights(placed.parent_vertices()).min()
+    if np.linalg.norm(shift) <= _MISFIT * thinnest + 4e-15 * np.abs(start).max():
         raise InputError(f"{first!r} and {second!r} lie on each other")
     if len(coarse := _coarser_images(mesh, source, target, _MOST_UNEVEN**source.dim)):
         centre = mesh.points[coarse[0]].mean(axis=0)

@@ -21,6 +21,7 @@ from geofem_core.extend import (
     Integration,
     Pieces,
     Region,
+    barycentric_gradients,
     progress,
     support_region,
 )
@@ -86,7 +87,10 @@ class _Member:
         # An evaluation knows no sides, so the limit is extrapolated from just inside the cell.
         placed = block.pieces.placement(mesh, side)
         assert placed is not None
-        inward = 1e-6 * (placed.parent_vertices().mean(axis=0)[:, None] - x)
+        parents = placed.parent_vertices()
+        steepest = np.abs(barycentric_gradients(parents)).max(axis=0)
+        round_off = 1e-13 * (np.abs(parents).max(axis=0) * steepest).sum(axis=0)
+        inward = np.clip(round_off, 1e-6, 0.1) * (parents.mean(axis=0)[:, None] - x)
         return 3 * (at(x + inward) - at(x + 2 * inward)) + at(x + 3 * inward)
 
     def _select(self, pieces: Pieces) -> Pieces:

@@ -16,6 +16,7 @@ from geofem_core.extend import (
 )
 
 from .contents import Contents, Elements
+from .splitting import edges_of
 
 _NEAR = 1e-6  # Of the shortest edge at a point. Files often keep few digits.
 _CHUNK = 1 << 14  # Cells whose arrays stay in the cache.
@@ -37,6 +38,8 @@ def join_coinciding(
     tree = KDTree(points[corners], balanced_tree=False, compact_nodes=False)
     pairs = corners[tree.query_pairs(np.median(reach[corners]), output_type="ndarray")]
     apart = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    if len(pairs):  # One edge of each cell is quick to measure, but a thin cell has shorter ones.
+        reach = _reach(points, cell_blocks, all_edges=True)
     pairs = pairs[apart <= reach[pairs].min(axis=1)]
     if len(pairs) and merge:
         graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(points),) * 2)
@@ -56,14 +59,16 @@ def join_coinciding(
     return corners[:0]
 
 
-def _reach(points: Floats, cell_blocks: list[Elements]) -> Floats:
+def _reach(points: Floats, cell_blocks: list[Elements], all_edges: bool = False) -> Floats:
     """How near another node must be to coincide with each; 1e99 or more if it is no corner."""
     reach = np.full(len(points), np.inf)
     for block in cell_blocks:
         for corners in np.array_split(block.corners, 1 + len(block.corners) // _CHUNK):
-            ends = points.take(corners[:, :2], axis=0)
-            lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-            near = np.where(lengths > 0, _NEAR * lengths, 1e99)
+            near = np.full(len(corners), 1e99)
+            for edge in edges_of(block.shape) if all_edges else [(0, 1)]:
+                ends = points.take(corners[:, edge], axis=0)
+                lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+                near = np.minimum(near, np.where(lengths > 0, _NEAR * lengths, 1e99))
             np.minimum.at(reach, corners.ravel(), np.repeat(near, corners.shape[1]))
     return reach
 
