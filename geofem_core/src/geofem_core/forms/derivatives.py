@@ -6,8 +6,15 @@ from typing import Any
 
 import numpy as np
 
+
+def _squared_sech(x: np.ndarray) -> np.ndarray:
+    """cosh overflows, which only plain real numbers get over."""
+    plain = isinstance(x, np.ndarray | float) and np.isrealobj(x)
+    return np.asanyarray(1 / np.cosh(x) ** 2) if plain else 1 - np.tanh(x) ** 2
+
+
 DERIVATIVES: dict[Any, tuple[Callable[..., Any], ...]] = {
-    np.reciprocal: (lambda x: -1 / (x * x),),
+    np.reciprocal: (lambda x: -(np.reciprocal(x) ** 2),),
     np.sqrt: (lambda x: 0.5 / np.sqrt(x),),
     np.cbrt: (lambda x: 1 / (3 * np.cbrt(x) ** 2),),
     np.exp: (np.exp,),
@@ -25,7 +32,7 @@ DERIVATIVES: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.arctan: (lambda x: 1 / (1 + x * x),),
     np.sinh: (np.cosh,),
     np.cosh: (np.sinh,),
-    np.tanh: (lambda x: 1 / np.cosh(x) ** 2,),
+    np.tanh: (_squared_sech,),
     np.arcsinh: (lambda x: 1 / np.sqrt(x * x + 1),),
     np.arccosh: (lambda x: 1 / np.sqrt(x * x - 1),),
     np.arctanh: (lambda x: 1 / (1 - x * x),),

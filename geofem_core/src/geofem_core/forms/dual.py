@@ -11,7 +11,7 @@ arithmetic is forward-mode differentiation, and the c_ab are those of the exact 
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ import numpy as np
 from ..errors import FormError, NonlinearFormError, RateError
 from . import scope
 from .derivatives import DERIVATIVES, NOT_HOLOMORPHIC, STEPS
+from .overflow import beyond_underflow, tamed
 
 
 class Jet(NamedTuple):
@@ -85,12 +86,24 @@ class Dual:
 
     def __truediv__(self, operand: Any) -> "Dual":
         other = dual(operand)
-        if other.terms.keys() - {VALUE} or not other.terms:
+        if not other.terms:
             return self * apply(np.reciprocal, other)
         terms = {key: np.divide(c, other.value) for key, c in self.terms.items()}
-        return Dual(
-            terms, _rule(self, other, lambda left, right: (left - self / other * right) / other)
-        )
+        if changes := {key: c for key, c in other.terms.items() if key != VALUE}:
+            if any(test for test, _ in changes):
+                raise FormError(_NOT_LINEAR.format("test", "it is inside reciprocal"))
+            fields = {trial.field for _, trial in (*changes, *terms) if trial}
+            note_nonlinear(fields, "it is inside reciprocal")
+            # Not by way of 1 / b^2, which overflows long before a / b does.
+            shares = Dual({key: np.divide(c, other.value) for key, c in changes.items()})
+            quotient = Dual(terms)
+            terms = tamed((quotient - quotient * shares).terms, [other.value], quotient.value)
+
+        def partial(left: Dual, right: Dual) -> Dual:
+            quotient = self / other
+            return _tamed(left / other - quotient * (right / other), [other], quotient)
+
+        return Dual(terms, _rule(self, other, partial))
 
     def __pow__(self, operand: Any) -> "Dual":
         other = dual(operand)
@@ -237,6 +250,8 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
         slope = _double(DERIVATIVES[ufunc][position](*numbers))
         for key, coefficient in changes.items():
             product = _chain(slope, coefficient)
+            if position == 0 and ufunc in (np.reciprocal, np.power):
+                product = beyond_underflow(product, slope, values, terms[VALUE], coefficient)
             terms[key] = terms[key] + product if key in terms else product
 
     def partial(axis: int) -> Dual:
@@ -248,8 +263,10 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
             )
         outer = DERIVATIVES.get(ufunc, ())
         pairs = zip(outer, inner, strict=False)
-        return sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
+        total = sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
+        return _tamed(total, arguments, Dual(terms))
 
+    terms = tamed(terms, values, terms[VALUE]) if len(terms) > 1 else terms
     known = (ufunc in STEPS or ufunc in DERIVATIVES) and all(a.partial for a in arguments)
     return Dual(terms, partial if known and not rough else None)
 
@@ -274,6 +291,18 @@ def select(condition: Dual, first: Dual, second: Dual) -> Dual:
         return branches(axis)
 
     return Dual(terms, partial if branches else None)
+
+
+def _tamed(derivative: Dual, arguments: Sequence[Dual], result: Dual) -> Dual:
+    def one_side(derivative: Dual, result: Dual, *arguments: Dual) -> Dual:
+        values, partial = [argument.value for argument in arguments], derivative.partial
+        if (terms := tamed(derivative.terms, values, result.value)) is derivative.terms:
+            return derivative
+        return Dual(
+            terms, (lambda axis: _tamed(partial(axis), arguments, result)) if partial else None
+        )
+
+    return sidewise(one_side, derivative, result, *arguments)
 
 
 def _has_trial(scalar: Dual) -> bool:

@@ -1,14 +1,17 @@
 """What the algebra must know about the call of a form that is under way."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Floats
+
+if TYPE_CHECKING:
+    from .expression import Expression
 
 # An array's last axis runs over points exactly when its length is the number of points. So that
 # no constant vector is taken for such an axis, a few points are repeated up to this many.
@@ -28,7 +31,8 @@ class Scope:
         tracing: The call is to find out what depends on the time.
         evolving: The form is a term of a Problem, in which Functions do not change in time.
         times_read: Collects what the form has got as `at.t`.
-        rates_read: Gets an entry for each use of dt.
+        rate_of: What works out dt, if not the chain rule.
+        other_time: What t is under dt, if the form is run for another state of a time step.
     """
 
     points: int = -1
@@ -39,7 +43,8 @@ class Scope:
     evolving: bool = False
     nonlinear_in: set[int] = field(default_factory=set)
     times_read: list[float] = field(default_factory=list)
-    rates_read: list[object] = field(default_factory=list)
+    rate_of: "Callable[[Expression], Expression] | None" = None
+    other_time: float | None = None
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

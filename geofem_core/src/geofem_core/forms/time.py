@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Numbers
 from ..errors import FormError, RateError
 from . import scope
-from .dual import TIME, VALUE, ZERO, Dual, sidewise
+from .dual import TIME, VALUE, ZERO, Dual, Jet, on_side, sidewise
 from .expression import Expression, broadcast, lift
+from .grade import Graded, grade_of
 
 
 class NoTimeError(FormError):
@@ -47,8 +51,10 @@ def dt(u: Any) -> Expression:
 
 def rate_of(u: Any) -> Expression:
     """dt, where the time can have entered through `time_variable` only."""
-    u = lift(u)
-    scope.current().rates_read.append(u.shape)
+    return (scope.current().rate_of or by_chain_rule)(lift(u))
+
+
+def by_chain_rule(u: Expression) -> Expression:
     if not all(entry.partial for entry in u.entries.flat):
         raise RateError(
             "this dt is not known: it takes fields and formulas of them, but not of plain arrays "
@@ -60,12 +66,44 @@ def rate_of(u: Any) -> Expression:
 def time_variable(t: Any) -> Expression:
     """t as an expression that knows its derivatives."""
     t = t.entries.item().value if isinstance(t, Expression) else t
+    t = t if (other := scope.current().other_time) is None else other
     return Expression(Dual({VALUE: t}, lambda axis: ZERO + 1.0 if axis == TIME else ZERO))
 
 
 def with_rate(field: Expression, rate: Expression) -> Expression:
     """The field, whose dt is to be `rate`."""
     return broadcast(_evolving, field, rate)
+
+
+def fields_in(u: Expression) -> set[int]:
+    """Those whose trial functions it holds."""
+    return {trial.field for trial, _ in _trial_terms(u)}
+
+
+def is_linear(u: Expression) -> bool:
+    """Whether the factors of its trial functions are the same at all times, if those are traced."""
+    return not scope.current().tracing or all(
+        grade_of(c, c.shape).steady or not isinstance(c, Graded)
+        for _, c in _trial_terms(u)
+        if np.ndim(c)
+    )
+
+
+def trial_part(u: Expression) -> Expression:
+    """The change of a field, without its present value."""
+    return broadcast(_without_value, u)
+
+
+def _without_value(scalar: Dual) -> Dual:
+    partial = scalar.partial
+    result = sidewise(lambda u: Dual({k: c for k, c in u.terms.items() if k != VALUE}), scalar)
+    result.partial = (lambda axis: _without_value(partial(axis))) if partial else None
+    return result
+
+
+def _trial_terms(u: Expression) -> Iterator[tuple[Jet, Numbers]]:
+    sides = (on_side(entry, side) for entry in u.entries.flat for side in (0, 1))
+    return ((trial, c) for side in sides for (_, trial), c in side.terms.items() if trial)
 
 
 class _Derivatives:

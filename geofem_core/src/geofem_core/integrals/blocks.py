@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import NonlinearFormError
 from ..forms import scope
 from ..forms.at import At
-from ..forms.dual import Dual, Terms
+from ..forms.dual import Dual, Key, Terms
 from ..forms.expression import Expression, lift
 from ..forms.grade import grade_of
 from ..forms.integrand import (
@@ -48,6 +48,9 @@ class Blocks:
         loaded: The test fields for which r(u; v) has a part that is not linear in u.
         unsteady: The (test, trial) pairs, with None for a load, that may depend on a traced t.
         uniform: The pairs whose coefficients are plain numbers, and so the same at any state.
+        jets: The (test, trial) jets that it multiplies; the trial jet is None in a load.
+        reactive: The pairs with a product of the trial and the test function themselves.
+        steering: The fields in which it is not linear.
         functions: The Functions that it uses.
         integration: Where it is integrated, which is only where all of its fields live.
     """
@@ -84,6 +87,10 @@ class Blocks:
             for (test, trial), c in terms.items()
             if test and trial and np.ndim(c)
         }
+        self.reactive = {
+            (key[0].field, key[1].field) for key in terms if _of_values(key) and key[0] and key[1]
+        }
+        self.jets, self.steering = set(terms), steering
         self._read = sorted({trial for _, trial in self.pairs} | steering)
         rows = sorted({test.field for test, _ in terms if test})
         involved = [*(tests[i] for i in rows), *(trials[j] for j in self._read)] or everything
@@ -96,6 +103,13 @@ class Blocks:
     def bilinear(self, test: int, trial: int) -> Form:
         """One block of a(u, v), or of the Jacobian."""
         return lambda u, v, at: self._part({trial: u}, test, v, at)
+
+    def reaction(self, test: int, trial: int) -> Form:
+        """The part of `bilinear` that has no derivative of either function."""
+        block = self.bilinear(test, trial)
+        return lambda u, v, at: Dual(
+            {key: c for key, c in block(u, v, at).terms.items() if _of_values(key)}
+        )
 
     def linear(self, test: int) -> Form:
         """One block of r(0; v) = -l(v), or of the residual r(u; v) if that is nonlinear."""
@@ -130,3 +144,7 @@ class Blocks:
         k = max(space.degree for space in (*self.tests, *(f.space for f in self.functions)))
         residual = {key: c for key, c in terms.items() if not key[1]}
         return terms, now.nonlinear_in, accuracy_of(residual, self.tests, self.trials, k)
+
+
+def _of_values(key: Key) -> bool:
+    return not any(jet and jet.derivative for jet in key)

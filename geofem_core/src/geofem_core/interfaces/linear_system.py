@@ -98,6 +98,12 @@ class LinearSystem:
             scales[scales == 0] = whole
         return scales, np.maximum(whole, scales / _FAR_LARGER)
 
+    def _driven(self, x: Numbers) -> Floats:
+        """For each field, the value at which its own terms are as large as the other fields'."""
+        own, sizes = self._couplings.diagonal(), self.norms(x) / np.sqrt(self._counts)
+        others = (self._couplings - np.diag(own)) @ sizes
+        return np.asarray(np.divide(others, own, out=np.zeros(len(own)), where=own > 0))
+
     @property
     def _rows(self) -> list[slice]:
         return [field.rows for field in self.fields] or [slice(None)]

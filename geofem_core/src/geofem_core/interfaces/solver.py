@@ -138,4 +138,6 @@ class NonlinearSolver(ABC):
 
         `jacobian(x)` gives a matrix, exact or not. `prepare(matrix)` readies the
         linear solver for it; geofem passes one that tells that solver about the spaces.
+        If this method has a keyword `system_of`, geofem passes a function from a matrix to its
+        `LinearSystem`, by which each field can be judged on its own. geofem checks the result.
         """

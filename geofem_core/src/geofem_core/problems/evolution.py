@@ -28,7 +28,7 @@ def evolution(
         yield schedule.start, 0, Solution(start.copy())
     else:
         notes.append(f"resumed from {checkpoint.path} at t = {history.time:.6g}")
-    stepper, saved = Stepper(equations, schedule), monotonic()
+    stepper, saved = Stepper(equations, schedule, start), monotonic()
     with progress("time") as task:
         for now in stepper.steps(history):
             share = (now.time - schedule.start) / (schedule.end - schedule.start)

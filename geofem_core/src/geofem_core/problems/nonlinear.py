@@ -1,7 +1,9 @@
 """Handing a constrained nonlinear problem to a solver as a plain F(y) = 0."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,21 @@ from scipy.sparse import csr_array
 from ..arrays import Floats
 from ..data.matrices import magnitudes_times
 from ..data.team import Team
-from ..errors import SolveError
+from ..errors import InputError, SolveError
 from ..forms.integrand import NotFiniteError
-from ..interfaces.linear_system import LinearSystem
+from ..interfaces.linear_system import LinearSystem, as_vector
 from ..interfaces.solution import LinearSolve, Solution
 from ..interfaces.solver import NonlinearSolver, Solver
 from ..registry import name_of
+from ..systems.holds import lost_in_round_off, with_hold
 from ..systems.nullspace import Constant, pins_of
 from ..systems.series import Series
 from ..systems.solve import Inverse
 from ..systems.split import Split
+from .differences import Difference
+from .levels import size_of, telling_shift
+from .roots import checked_residual
+from .summation import Sum
 
 
 class _Step:
@@ -37,11 +44,19 @@ class _Step:
             self._system = self._series.system(self.split, matrix)
         return self._system
 
-    def prepare(self, matrix: csr_array) -> LinearSolve:
+    @property
+    def last(self) -> LinearSystem:
         assert self._system is not None
-        if matrix is not self._system.matrix:  # The solver has changed it, say by a shift.
-            return self.solver.checked(self._system.with_matrix(csr_array(matrix)))
-        self._solve = self._solve or self.solver.checked(self._system)
+        return self._system
+
+    def described(self, matrix: csr_array) -> LinearSystem:
+        """The solver may have changed the matrix, say by a shift."""
+        return self.last if matrix is self.last.matrix else self.last.with_matrix(csr_array(matrix))
+
+    def prepare(self, matrix: csr_array) -> LinearSolve:
+        if matrix is not self.last.matrix:
+            return self.solver.checked(self.described(matrix))
+        self._solve = self._solve or self.solver.checked(self.last)
         return self._solve
 
 
@@ -59,19 +74,28 @@ def _remembering(function: Callable[[Floats], Any], team: Team) -> Callable[[Flo
 
 
 class NonlinearSystem:
-    """A residual and a Jacobian, as functions of all unknowns."""
+    """A residual and a Jacobian, exact or the user's, as functions of all unknowns.
+
+    Attributes:
+        constants: Those that the Jacobian leaves open at any state.
+        system: That of the last Jacobian.
+    """
 
     def __init__(
         self,
-        residual: Callable[[Floats], Floats],
-        jacobian: Callable[[Floats], csr_array],
+        total: Sum,
+        rate: Difference | None,
+        jacobian: Callable[[Floats], csr_array] | None,
         split: Split,
         names: Sequence[str],
         series: Series,
     ) -> None:
-        self.residual, self.jacobian = (_remembering(f, split.team) for f in (residual, jacobian))
+        self.residual = _remembering(lambda x: total.residual(x, rate), split.team)
+        self.jacobian = _remembering(jacobian or (lambda x: total.jacobian(x, rate)), split.team)
+        self._total, self._rate, self._exact = total, rate, jacobian is None
         self.split, self.names, self._series = split, names, series
         self.constants: list[Constant] = []
+        self.system: LinearSystem | None = None
 
     def solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
         step = _Step(self.split, solver.linear, self._series)
@@ -80,31 +104,57 @@ class NonlinearSystem:
             self._find_constants(start, step)
             balances = {constant: self._balance(constant, start) for constant in self.constants}
             notes = [constant.judge(*balance) for constant, balance in balances.items()]
+            if self.constants:
+                step = _Step(
+                    self.split.pinned(pins_of(self.constants)), solver.linear, self._series
+                )
+            step.system(self.jacobian(start))
         except NotFiniteError as error:
             raise SolveError(
                 f"at the starting guess, {error}. Give a guess where it is defined."
             ) from None
-        split = self.split.pinned(pins_of(self.constants))
-        if self.constants:
-            step = _Step(split, solver.linear, self._series)
-        options: dict[str, Any] = {"prepare": step.prepare}
-        if solver.takes_norm:
-            options["norm"] = split.sharing.take(split.free).norm
-        else:
-            split.team.refuse(f"the solver {name_of(solver)}")
-        solution = solver.find_root(
-            lambda y: split.restricted(self._balanced(split.extended(y, start))),
-            lambda y: step.system(self.jacobian(split.extended(y, start))).matrix,
-            start[split.free],
-            **options,
-        )
-        solution.x = split.extended(solution.x, start)
-        for constant in self.constants:
-            left = constant.at_pin(split.folded(self._balanced(solution.x)))
-            constant.judge(left, balances[constant][1])
-            solution.x = constant.removed_from(solution.x)
+        solution = self._root(solver, step, start)
+        solution.x, self.system = step.split.extended(solution.x, start), step.last
+        for constant, (source, size) in balances.items():
+            constant.judge(constant.at_pin(self.split.folded(self._balanced(solution.x))), size)
+            solution.x = constant.levelled(solution.x, source, size)
         solution.notes += notes
         solution.method = solution.method or name_of(solver.linear)
+        return solution
+
+    def _root(self, solver: NonlinearSolver, step: _Step, start: Floats) -> Solution:
+        """The solver's result for the free unknowns, with its true residual checked."""
+        split, sharing = step.split, step.last.sharing
+
+        def function(y: Floats) -> Floats:
+            return split.restricted(self._balanced(split.extended(y, start)))
+
+        def jacobian(y: Floats) -> csr_array:
+            return step.system(self.jacobian(split.extended(y, start))).matrix
+
+        options: dict[str, Any] = {"prepare": step.prepare}
+        if solver.takes_norm:
+            options["norm"] = sharing.norm
+        else:
+            split.team.refuse(f"the solver {name_of(solver)}")
+        if "system_of" in inspect.signature(solver.find_root).parameters:
+            options["system_of"] = step.described
+        guess = start[split.free]
+        first = function(guess)
+        solution = solver.find_root(function, jacobian, guess.copy(), **options)
+        try:
+            y = as_vector(solution.x, len(guess), "its result")
+            last, rtol = function(y), getattr(solver, "rtol", 0.0)
+            solution.residual = checked_residual(
+                step.last,
+                (first, last),
+                (guess, y),
+                lambda: step.prepare(jacobian(y))(-last).x,
+                rtol if isinstance(rtol, float) else 0.0,
+                self.names,
+            )
+        except (InputError, SolveError, NotFiniteError) as error:
+            raise SolveError(f"the solver {name_of(solver)} did not converge: {error}") from None
         return solution
 
     def _meeting_constraints(self, guess: Floats, solver: NonlinearSolver) -> Floats:
@@ -125,37 +175,40 @@ class NonlinearSystem:
         return guess.astype(np.result_type(guess, self.residual(guess)))
 
     def _find_constants(self, start: Floats, step: _Step) -> None:
-        """Keep the constants that the residual ignores everywhere, and step away from the others.
-
-        For -laplace(u) + u^3, a constant is open at u = 0 alone.
-        """
-        matrix, free = self.jacobian(start), self.split.free
+        """Keep the constants that the residual ignores everywhere; step away from the others."""
+        matrix = self.jacobian(start)
+        system = step.system(matrix)
         try:
-            candidates = self._series.open_constants(self.split, step.system(matrix), self.names)
+            candidates = self._series.open_constants(self.split, system, self.names)
         except SolveError as error:
             raise SolveError(
                 f"with the Jacobian at the starting guess, {error} If it only vanishes at this "
                 "guess, give another: [initial] in a problem file, or guess= in Python."
             ) from None
-        largest, summed = self.split.team.largest, self.split.sharing.summed
         for constant in candidates:
-            size = max(largest(np.abs(start[constant.rows]).max()), 1.0)
-            noise = summed(np.random.default_rng(0).uniform(0, 1e-3 * size, len(start)))
-            near = start + noise * constant.vector
-            before = self.residual(near)
-            stiffness = magnitudes_times(matrix, np.abs(constant.vector))
-            # Radiation shows only at hundreds of kelvin, and contact only on one side.
-            for shift in size * np.array([1, -1, 1e2, -1e2, 1e4, -1e4]):
-                with suppress(NotFiniteError):
-                    change = self.residual(near + shift * constant.vector) - before
-                    change = summed(self.split.folded(change))
-                    sizes = np.array([np.abs(change), abs(shift) * stiffness + np.abs(before)])
-                    moved, scale = largest(sizes[:, free].max(axis=1, initial=0))
-                    if moved > 1e-11 * scale:
-                        start += shift * constant.vector
-                        break
-            else:
-                self.constants.append(constant)
+            linear = self._total.is_linear_in(constant.field)
+            if not (linear and self._exact) and (
+                shift := telling_shift(constant, start, self.residual, matrix)
+            ):
+                start += shift * constant.vector
+                continue
+            reaction = partial(self._total.reaction, start, self._rate)
+            self.constants.append(with_hold(constant, system, reaction))
+            if not linear:
+                self._refuse_changing_hold(constant, start, matrix, system)
+
+    def _refuse_changing_hold(
+        self, constant: Constant, start: Floats, matrix: csr_array, system: LinearSystem
+    ) -> None:
+        """A term too weak for the residual to notice gives the level only if it is linear."""
+        aside = start + size_of(constant, start, self.residual(start), matrix) * constant.vector
+        with suppress(NotFiniteError):
+            here, there = (self._total.reaction(x, self._rate, constant) for x in (start, aside))
+            change = there - here
+            if constant.share_of(np.abs(change)) > 1e-9 * constant.share_of(np.abs(here)) and (
+                with_hold(constant, system, lambda _: change) is not constant
+            ):
+                raise lost_in_round_off(constant)
 
     def _balance(self, constant: Constant, start: Floats) -> tuple[complex, float]:
         """The net source, and the size of the data that it is the sum of."""

@@ -1,7 +1,7 @@
 """Time-stepping schemes for F(t, x, x') = 0.
 
-Each is made of one kind of solve, F(t, x, weight * (x - known)) = 0, so all serve nonlinear
-problems and constraints alike. Fields that stand under no dt, such as a pressure, are called
+Each is made of one kind of solve, with a `Difference` for x', so all serve nonlinear problems and
+constraints alike. Unknowns whose rates are in no equation, such as a pressure's, are called
 algebraic.
 """
 
@@ -16,7 +16,10 @@ from ..errors import InputError, SolveError, located, unknown
 from ..forms.integrand import NotFiniteError
 from ..interfaces.solution import Solution
 from ..options import fits
+from .differences import Difference
 from .equations import Equations
+from .masses import Masses
+from .step_errors import ErrorGauge
 
 SCHEMES = ("backward_euler", "crank_nicolson", "bdf2", "adaptive")
 _MOST_STEPS = 1e9
@@ -72,9 +75,10 @@ class History:
 
 
 class Stepper:
-    def __init__(self, equations: Equations, schedule: Schedule) -> None:
-        self.equations, self.schedule, split = equations, schedule, equations.split
-        self._rows = [slice(*split.starts[j : j + 2]) for j in range(len(split.spaces))]
+    def __init__(self, equations: Equations, schedule: Schedule, start: Numbers) -> None:
+        self.equations, self.schedule = equations, schedule
+        self._masses = Masses(equations.total, equations.split)
+        self._gauge = ErrorGauge(equations, start, schedule.tolerance or 1e-4)
         self.solution = Solution(np.zeros(0))
         """That of the last solve."""
 
@@ -96,33 +100,29 @@ class Stepper:
             yield history
 
     def _solve(
-        self,
-        time: float,
-        weight: float,
-        known: Numbers,
-        guess: Numbers,
-        values: Numbers | None = None,
+        self, time: float, rate: Difference, guess: Numbers, values: Numbers | None = None
     ) -> Numbers:
         with located(f"at t = {time:.6g}"):
             self.equations.total.set_time(time)
             values = self.equations.split.values_at(time) if values is None else values
-            self.solution = self.equations.solve(guess, values, weight, known)
+            self.solution = self.equations.solve(guess, values, rate)
         return self.solution.x
 
-    def _euler(self, x: Numbers, h: float, time: float) -> Numbers:
-        return self._solve(time, 1 / h, x, x)
+    def _euler(self, x: Numbers, h: float, time: float, guess: Numbers | None = None) -> Numbers:
+        rate = Difference(1 / h, (time, time - h), (x,))
+        return self._solve(time, rate, x if guess is None else guess)
 
     def _backward_euler(self, past: History, h: float, time: float) -> Past:
-        return _after(past, self._solve(time, 1 / h, past.states[0], self._guess(past, h)), h)
+        return _after(past, self._euler(past.states[0], h, time, self._guess(past, h)), h)
 
     def _bdf2(self, past: History, h: float, time: float) -> Past:
         """x' is that of the parabola through three states. The first step is backward Euler's."""
         if not past.gaps:
             return self._backward_euler(past, h, time)
-        (x, older), ratio = past.states[:2], h / past.gaps[0]
-        known = x + ratio**2 / (1 + 2 * ratio) * (x - older)
-        new = self._solve(time, _bdf2_weight(h, past.gaps[0]), known, self._guess(past, h))
-        return _after(past, new, h)
+        ratio, times = h / past.gaps[0], (time, past.time, past.time - past.gaps[0])
+        weight, share = _bdf2_weight(h, past.gaps[0]), -(ratio**2) / (1 + 2 * ratio)
+        rate = Difference(weight, times, tuple(past.states[:2]), (share,))
+        return _after(past, self._solve(time, rate, self._guess(past, h)), h)
 
     def _guess(self, past: History, h: float) -> Numbers:
         """Extrapolating saves iterations, but may leave the domain of a nonlinear term."""
@@ -131,30 +131,30 @@ class Stepper:
     def _crank_nicolson(self, past: History, h: float, time: float) -> Past:
         """As the midpoint rule: half a step of backward Euler, then as far again in a line.
 
-        Its second state is the last solve's, from which algebraic fields are extrapolated. That
-        rule never forgets a start that breaks a constraint, so with algebraic fields the first
-        step is two halves of backward Euler (Rannacher, Numer. Math. 43, 1984).
+        Its second state is the last solve's, from which algebraic unknowns are extrapolated. That
+        rule never forgets a start that breaks a constraint, so if there is one, the first step is
+        two halves of backward Euler (Rannacher, Numer. Math. 43, 1984).
         """
-        x, split, algebraic = past.states[0], self.equations.split, self._algebraic()
-        if algebraic.any() and not past.gaps:
+        x, split, masses = past.states[0], self.equations.split, self._masses
+        with located(f"at t = {time - h / 2:.6g}"):
+            self.equations.total.set_time(time - h / 2)
+            algebraic, constrained = masses.missing(x), not past.gaps and masses.are_singular(x)
+        if constrained:
             x = self._euler(self._euler(x, h / 2, time - h / 2), h / 2, time)
             return [x, x], [0.0]
-        at_end = split.values_at(time)
+        at_end, some = split.values_at(time), split.team.any(algebraic)
         values = (x + at_end) / 2
-        if algebraic.any():
+        if some:
             values = np.where(algebraic, split.values_at(time - h / 2), values)
-        middle = self._solve(time - h / 2, 1 / (h / 2), x, x, values)
-        new = 2 * middle - x
-        if algebraic.any():
-            slope = (middle - past.states[1]) / (past.gaps[0] + h / 2)
-            new = np.where(algebraic, middle + h / 2 * slope, new)
+        rate = Difference(1 / (h / 2), (time, past.time), (x,), reach=2)
+        middle = self._solve(time - h / 2, rate, x, values)
+        new = rate.end(middle)
+        if some and past.gaps:
+            ahead = middle + h / 2 * (middle - past.states[1]) / (past.gaps[0] + h / 2)
+            # Where the mass depends on the state, what is stored must not change by this.
+            algebraic = algebraic & masses.missing(new)
+            new = np.where(algebraic & masses.missing(np.where(algebraic, ahead, new)), ahead, new)
         return [split.with_values(at_end).conforming(new), middle], [h / 2]
-
-    def _algebraic(self) -> Numbers:
-        mask = np.ones(self._rows[-1].stop, bool)
-        for index in self.equations.total.evolving:
-            mask[self._rows[index]] = False
-        return mask
 
     def _adaptive(self, past: History) -> History:
         """BDF2, with steps whose estimated errors meet the tolerance.
@@ -173,12 +173,9 @@ class Stepper:
                     raise
                 h, failure = h / 4, f" The last attempt failed {reason}"
                 continue
-            sizes = self._largest(states[0])
-            if not past.scales.any():  # Growth from zero has no small relative error at any step.
-                past = replace(past, scales=np.maximum(sizes, self._largest(past.states[0])))
-            scales = np.maximum(past.scales, sizes)
-            allowed = (plan.tolerance or 1e-4) * np.maximum(scales, 1e-9 * scales.max() + 1e-300)
-            excess = (self._largest(np.where(self.equations.split.fixed, 0, error)) / allowed).max()
+            counted = ~(self.equations.split.fixed | self._masses.missing(states[0]))
+            past = replace(past, scales=self._gauge.woken(past.scales, states[0]))
+            scales, excess = self._gauge.judged(past.scales, states[0], counted * error)
             factor = 0.85 * max(excess, 1e-9) ** (-1 / (3 if past.gaps else 2))
             if excess <= 1:
                 longer = factor >= 2 and 2 * gaps[0] <= max(plan.step, (plan.end - plan.start) / 20)
@@ -202,11 +199,6 @@ class Stepper:
         states, gaps = self._bdf2(past, h, time)
         share = 1 / (_bdf2_weight(h, past.gaps[0]) * (h + sum(past.gaps)))
         return states, gaps, share * (states[0] - _predicted(past, h))
-
-    def _largest(self, x: Numbers) -> Floats:
-        """For each field under dt; for all, if there is none."""
-        fields = self.equations.total.evolving or range(len(self._rows))
-        return self.equations.split.team.largest([np.abs(x[self._rows[j]]).max() for j in fields])
 
 
 def _bdf2_weight(h: float, before: float) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from time import perf_counter
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Numbers
-from ..data.matrices import times
+from ..data.matrices import magnitudes_times, times
 from ..errors import InputError, located
 from ..fields.function import Function
 from ..forms.integration import Integration
@@ -24,11 +25,16 @@ from ..integrals.assemble import as_operator
 from ..integrals.blocks import state_name
 from ..integrals.layout import Grid, Spaces, grid_of, joined_matrix, joined_vector, offsets
 from ..interfaces.operator import Operator
+from ..systems.nullspace import ROUND_OFF, Constant
+from .differences import Difference
+from .storage import Snapshots
 from .terms import FormTerm, OperatorTerm, Piece, Term
 
 Part = FormTerm | OperatorTerm
 Share = dict[Piece, Any]
 """Assembled pieces: matrices, or else vectors."""
+Rate = Difference | Numbers | None
+"""What stands for dt: the difference of a time step, x' for the chain rule, or zero."""
 
 
 class Sum:
@@ -58,9 +64,10 @@ class Sum:
         state: dict[str, Any] = {state_name(j): field for j, field in enumerate(self._state)}
         if offers_state:
             state["u"] = self._state[: len(spaces)] if many else self._state[0]
-        known: list[Any] = [base.coefficients, state, self._clock]
+        self._snapshots = Snapshots(spaces)
+        known: list[Any] = [base.coefficients, state, self._snapshots, self._clock]
         base = replace(base, coefficients=ChainMap(*known))
-        self.parts = Parts(terms, spaces, many, base, self._clock)
+        self.parts = Parts(terms, self._snapshots, many, base, self._clock)
         self._stateless: dict[tuple[Part, Piece], Share] = {}
         self._matrices = _Linear(self.parts, False, partial(_stiffness_and_mass, spaces))
         self._loads = _Linear(self.parts, True, lambda share: -_vector(spaces, share))
@@ -94,28 +101,62 @@ class Sum:
         """-c."""
         return self._loads.joined()
 
-    def residual(self, x: Numbers, rate: Numbers | None = None) -> Numbers:
+    def residual(self, x: Numbers, rate: Rate = None) -> Numbers:
         stiffness, mass = self.linear_part()
-        total = times(stiffness, x) - self.load() + (0 if rate is None else times(mass, rate))
+        total = times(stiffness, x) - self.load()
+        if rate is not None:
+            total = total + times(mass, rate.rate(x) if isinstance(rate, Difference) else rate)
         if self.nonlinear:
             total = total + _vector(self.spaces, self._at_state(x, rate, loads=True))
         return total
 
-    def jacobian(self, x: Numbers, rate: Numbers | None = None, weight: float = 0.0) -> csr_array:
-        """dF/dx + weight * dF/dx'."""
-        if not self.nonlinear and not weight:
+    def jacobian(self, x: Numbers, rate: Difference | None = None) -> csr_array:
+        """The derivative of `residual` by x."""
+        if not self.nonlinear and rate is None:
             return self.linear_part()[0]
-        return joined_matrix(self.blocks(x, rate, weight))
+        return joined_matrix(self.blocks(x, rate))
 
-    def blocks(self, x: Numbers, rate: Numbers | None = None, weight: float = 0.0) -> Grid:
+    def blocks(self, x: Numbers, rate: Difference | None = None) -> Grid:
         share = _added(self._matrices.share(), self._at_state(x, rate, loads=False))
-        return _grid(self.spaces, share, 1.0, weight)
+        return _grid(self.spaces, share, 1.0, rate.weight if rate else 0.0)
 
-    def _at_state(self, x: Numbers, rate: Numbers | None, loads: bool) -> Share:
-        both = (x, np.zeros(len(x)) if rate is None else rate)
+    def mass(self, x: Numbers) -> csr_array:
+        """dF/dx'. If its terms are linear, it stays the same object while its values do."""
+        chosen = self.parts.chosen(nonlinear=True, loads=False)
+        chosen = [(part, piece) for part, piece in chosen if (piece[1] or 0) >= len(self.spaces)]
+        if not chosen:
+            return self.linear_part()[1]
+        self._set_state(x, None)
+        share = _added(self._matrices.share(), *(self.parts.assembled(*key) for key in chosen))
+        return joined_matrix(_grid(self.spaces, share, 0, 1))
+
+    def reaction(self, x: Numbers, rate: Difference | None, constant: Constant) -> Numbers:
+        """The Jacobian times a constant, in its own field, from the terms without derivatives."""
+        self._set_state(x, rate)
+        j, z = constant.field, constant.vector[constant.rows]
+        total: Share = {}
+        weights = {j: 1.0} | ({len(self.spaces) + j: rate.weight} if rate else {})
+        for part, (trial, weight) in product(self.parts, weights.items()):
+            if (matrix := part.reaction(j, trial)) is not None:
+                image = matrix @ z
+                image[np.abs(image) <= ROUND_OFF * magnitudes_times(matrix, np.abs(z))] = 0
+                total = _added(total, {(j, None): weight * image})
+        return _vector(self.spaces, total)
+
+    def is_linear_in(self, field: int) -> bool:
+        return not any(field in part.steering for part in self.parts)
+
+    def _set_state(self, x: Numbers, rate: Rate) -> None:
+        difference = rate if isinstance(rate, Difference) else None
+        self._snapshots.take(x, difference)
+        rates = rate.rate(x) if isinstance(rate, Difference) else rate
+        both = (x, np.zeros(len(x)) if rates is None else rates)
         values = (part for vector in both for part in np.split(vector, self._starts[1:-1]))
         for function, coefficients in zip(self._state, values, strict=True):
             function.coefficients = coefficients
+
+    def _at_state(self, x: Numbers, rate: Rate, loads: bool) -> Share:
+        self._set_state(x, rate)
         chosen = self.parts.chosen(nonlinear=True, loads=loads)
         for part, piece in chosen:
             if piece in part.stateless and (part, piece) not in self._stateless:
@@ -127,7 +168,7 @@ class Parts:
     """The terms, taken apart. `seconds` counts the time that has gone into them."""
 
     def __init__(
-        self, terms: Any, spaces: Spaces, many: bool, base: Integration, clock: Clock
+        self, terms: Any, snapshots: Snapshots, many: bool, base: Integration, clock: Clock
     ) -> None:
         listed = terms if isinstance(terms, list | tuple) else [terms]
         if not listed:
@@ -141,9 +182,9 @@ class Parts:
                 if isinstance(term.form, str):
                     term = replace(term, form=as_operator(term.form))
                 self._parts.append(
-                    OperatorTerm(term, spaces, base, clock)
+                    OperatorTerm(term, snapshots.spaces, base, clock)
                     if isinstance(term.form, Operator)
-                    else FormTerm(term, spaces, many, base, clock)
+                    else FormTerm(term, snapshots, many, base, clock)
                 )
 
     def __iter__(self) -> Iterator[Part]:

@@ -1,15 +1,15 @@
 """The terms of a problem, each as pieces that an operator can assemble."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from ..data.mesh import GroupNames, Mesh
 from ..defaults import DEFAULTS
-from ..errors import GeofemWarning, InputError, RateError
+from ..errors import InputError, RateError
 from ..forms import scope
 from ..forms.at import At
 from ..forms.expression import Expression
@@ -22,6 +22,8 @@ from ..integrals.layout import Spaces
 from ..integrals.regions import Where
 from ..interfaces.operator import Operator, gives
 from ..registry import make
+from .overlaps import check_overlap
+from .storage import Snapshots, Storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +63,14 @@ class FormTerm:
         nonlinear: Whether the pieces are those of a residual and its Jacobian at the state.
         unsteady: The pieces that depend on the time.
         stateless: Those pieces of a Jacobian that are the same at any state.
+        steering: The fields in which it is not linear.
     """
 
     def __init__(
-        self, term: Term, spaces: Spaces, many: bool, base: Integration, clock: Clock
+        self, term: Term, snapshots: Snapshots, many: bool, base: Integration, clock: Clock
     ) -> None:
         check_signature(term.form, 2)
-        self.term, self._spaces, self._many, self._base = term, spaces, many, base
+        self.term, self._snapshots, self._many, self._base = term, snapshots, many, base
         self.unsteady: set[Piece]
         readings, self._branches = clock.readings, False
         try:
@@ -81,7 +84,7 @@ class FormTerm:
         if clock.readings == readings:
             self.unsteady.clear()
         if len(self._blocks.integration.within) > 1:
-            _check_overlap(term, self._blocks)
+            check_overlap(self._blocks, term.name, named=term.on is not None)
 
     def refresh(self) -> None:
         """Look again at a form that may have other pieces at this time."""
@@ -95,7 +98,15 @@ class FormTerm:
             return vector_of(
                 self._operator_for(blocks.linear(i)), blocks.tests[i], blocks.integration
             )
-        operator = self._operator_for(blocks.bilinear(i, j))
+        return self._matrix(blocks.bilinear(i, j), i, j)
+
+    def reaction(self, i: int, j: int) -> csr_array | None:
+        """The part of a piece that has no derivatives."""
+        blocks = self._blocks
+        return self._matrix(blocks.reaction(i, j), i, j) if (i, j) in blocks.reactive else None
+
+    def _matrix(self, form: Form, i: int, j: int) -> csr_array:
+        blocks, operator = self._blocks, self._operator_for(form)
         return matrix_of(operator, blocks.trials[j], blocks.tests[i], blocks.integration)
 
     def _operator_for(self, form: Form) -> Operator:
@@ -106,25 +117,32 @@ class FormTerm:
         return operator
 
     def _take_apart(self) -> None:
-        term, spaces = self.term, self._spaces
+        term, spaces = self.term, self._snapshots.spaces
         where = Where(term.on, term.over, term.at, term.mesh)
-        self._has_rates = True
-        with scope.entered(rates_read=[]) as now:
-            self._blocks = blocks = Blocks(self._form, [*spaces] * 2, spaces, where, self._base)
-        self._has_rates = bool(now.rates_read)
+        self._surveyed = False
+        self._blocks = blocks = Blocks(self._form, [*spaces] * 2, spaces, where, self._base)
+        self._surveyed, self.steering = True, {j % len(spaces) for j in blocks.steering}
         self.pieces: list[Piece] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
         self.unsteady = blocks.unsteady
-        self.stateless: set[Piece] = set(blocks.uniform)
+        self.stateless: set[Piece] = set() if any(self._storage.uses) else set(blocks.uniform)
         state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
         self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
 
     def _form(self, trials: Sequence[Expression], tests: Sequence[Expression], at: At) -> Any:
-        form, fields = self.term.form, tuple(trials[: len(tests)])
-        if self._has_rates:  # Not always, as knowing its dt keeps every intermediate result alive.
-            fields = tuple(map(with_rate, fields, trials[len(tests) :]))
+        form, fields, rates = self.term.form, trials[: len(tests)], trials[len(tests) :]
         assert callable(form)
-        with scope.entered(evolving=True):
-            return form(fields, tests, at) if self._many else form(fields[0], tests[0], at)
+
+        def run(u: Sequence[Expression], v: Sequence[Expression]) -> Any:
+            return form(tuple(u), tuple(v), at) if self._many else form(u[0], v[0], at)
+
+        if not self._surveyed:
+            self._storage = Storage(self._snapshots)
+        # Not always, as knowing its dt keeps every intermediate result alive.
+        if self._storage.uses or not self._surveyed:
+            fields = tuple(map(with_rate, fields, rates))
+        rule = self._storage.rule(run, rates, at) if self._surveyed else self._storage.survey
+        with scope.entered(evolving=True, rate_of=rule):
+            return run(fields, tests)
 
 
 class OperatorTerm:
@@ -146,9 +164,13 @@ class OperatorTerm:
         self.pieces = [piece for method, piece in given.items() if gives(term.form, method)]
         self.unsteady: set[Piece] = set()
         self.stateless: set[Piece] = set()
+        self.steering: set[int] = set()
 
     def refresh(self) -> None:
         pass
+
+    def reaction(self, i: int, j: int) -> csr_array | None:
+        return self.assembled((i, j)) if (i, j) in self.pieces else None
 
     def assembled(self, piece: Piece) -> Any:
         readings = self._clock.readings
@@ -159,29 +181,3 @@ class OperatorTerm:
         if self._clock.readings > readings:
             self.unsteady.add(piece)
         return result
-
-
-def _check_overlap(term: Term, blocks: Blocks) -> None:
-    """A term on several meshes is cut to their overlap, which must not lose anything unseen."""
-    integration = blocks.integration
-    meshes = [getattr(space, "mesh", None) for space in blocks.trials]
-    if not (blocks.nonlinear or any(meshes[i] is not meshes[j] for i, j in blocks.pairs)):
-        raise InputError(
-            "this term has fields on different meshes that it does not couple, and would be "
-            "integrated only where the meshes overlap; give each mesh a term of its own"
-        )
-    region = integration.region_for(
-        *(s for s in blocks.tests if getattr(s, "mesh", None) in integration.within)
-    )
-    assert region is not None
-    unit, whole = as_operator(lambda at: 1.0), sum(pieces.measures().sum() for pieces in region)
-    share = float(unit.integral(integration.within[0], replace(integration, region=region))) / whole
-    if share == 0:
-        raise InputError("the meshes of this term's fields do not meet where it is integrated")
-    if share < 1 - 1e-7 and (term.on is not None or (blocks.loaded and not blocks.nonlinear)):
-        warnings.warn(
-            f"{term.name or 'a term'} is integrated over {share:.4%} of its region only, as the "
-            "rest is not in the meshes of all of its fields",
-            GeofemWarning,
-            stacklevel=2,
-        )

@@ -26,7 +26,7 @@ from ..interfaces.mesh_space import MeshSpace
 from .motions import constants_in, rigid_motions
 from .split import Split
 
-_ROUND_OFF = 2e-13
+ROUND_OFF = 2e-13
 
 
 @dataclass(eq=False)
@@ -79,6 +79,10 @@ class Constant:
 
     def removed_from(self, x: Numbers) -> Numbers:
         return np.asarray(x - self.split.team.total(self.weights @ x) * self.vector)
+
+    def levelled(self, x: Numbers, source: complex, size: float) -> Numbers:
+        """x with its final level, given the net source and the size of what that is the sum of."""
+        return self.removed_from(x)
 
     def judge(self, imbalance: complex, size: float) -> str:
         """Refuse data whose net source is more than discretisation explains; else describe it.
@@ -133,7 +137,7 @@ def open_constants(split: Split, system: LinearSystem, names: Sequence[str]) -> 
                 raise SolveError(
                     f"the system is singular: the mesh falls into separate parts, and no boundary "
                     f"condition holds {name} on the part around {where}. Add one, or join "
-                    "the parts."
+                    "the parts. A term that holds it may be lost in round-off beside the others."
                 )
             constants.append(Constant(name, field, space, component, rows, vector, split))
     return constants
@@ -173,7 +177,7 @@ class NullTest:
 
     def violated(self, z: Floats, field: int) -> Indices:
         return np.asarray(
-            np.abs(self.sharing.summed(self.matrix @ z)) > _ROUND_OFF * self.sizes(z, field)
+            np.abs(self.sharing.summed(self.matrix @ z)) > ROUND_OFF * self.sizes(z, field)
         )
 
 
@@ -210,12 +214,12 @@ def _refuse_rotation(split: Split, field: int, test: NullTest, name: str) -> Non
     candidates[test.fields[field].rows] = motions[test.fields[field].free] @ allowed
     sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1, initial=0), field), 1e-300)
     images = np.array([test.sharing.summed(test.matrix @ z) for z in candidates.T]).T
-    tolerance = _ROUND_OFF * np.sqrt(split.team.total(len(sizes)))
+    tolerance = ROUND_OFF * np.sqrt(split.team.total(len(sizes)))
     free = allowed @ _null_columns(images / sizes[:, None], tolerance, split.team)
     if np.abs(free[space.shape[0] :]).max(initial=0) > 1e-6:
         raise SolveError(
             f"the system is singular: {name} can turn as a rigid body, as nothing holds it against "
-            "rotation. Add Dirichlet conditions that do."
+            "rotation, or only a term that is lost in round-off. Add Dirichlet conditions that do."
         )
 
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Floats
 from ..data.matrices import magnitudes_times, times
@@ -17,7 +16,8 @@ from ..interfaces.solution import Solution
 from ..interfaces.solver import NonlinearSolver, Solver
 from ..progress import progress
 from ..registry import make, name_of
-from .nullspace import NullTest, pins_of
+from .holds import Reaction, conserves, with_hold
+from .nullspace import pins_of
 from .series import Series
 from .split import Constraints, Split
 
@@ -68,6 +68,7 @@ class Inverse:
         names: Sequence[str] = (),
         loads: int = 1,
         series: Series | None = None,
+        reaction: Reaction | None = None,
     ) -> None:
         series = series or Series()
         self._matrix, self._split = as_square_matrix(matrix), split
@@ -80,16 +81,15 @@ class Inverse:
         with progress(self._label):
             system = series.system(split, self._matrix, loads)
             names = names or field_names(len(split.spaces))
-            self.constants = series.open_constants(split, system, names)
+            constants = series.open_constants(split, system, names)
+            self.constants = [with_hold(constant, system, reaction) for constant in constants]
             if self.constants:
-                transposed = NullTest(csr_array(system.matrix.T), system)
-                self._conserving = not split.team.any(
-                    [transposed.violated(c.vector[split.free], c.field) for c in self.constants]
-                )
-                del system, transposed
+                self._conserving = conserves(self.constants, system)
+                del system
                 self._split = split.pinned(pins_of(self.constants))
                 system = series.system(self._split, self._matrix, loads)
             self._name, self._solve = name_of(solver), solver.checked(system)
+            self.system = system
 
     def solution(
         self,
@@ -117,7 +117,8 @@ class Inverse:
             solution = self._solve(split.restricted(load), start)
         x = x + split.extended(solution.x, np.zeros(len(x)))
         for constant in self.constants:
-            x = constant.removed_from(x)
+            source = constant.net(rhs - times(self._matrix, fixed_values))
+            x = constant.levelled(x, source, constant.share_of(sizes))
         solution.x = x
         solution.notes = solution.notes + notes
         solution.method = solution.method or self._name

@@ -1,0 +1,52 @@
+"""What the error of an adaptive time step is measured against, for each field on its own."""
+
+import numpy as np
+
+from ..arrays import Floats, Numbers
+from .equations import Equations
+
+_OF_THE_LEVEL = 1e-9  # The least error that is asked of a field which hardly varies.
+_OF_THE_OTHERS = 1e-12  # Likewise of one that is made of the other fields' round-off.
+
+
+class ErrorGauge:
+    """A field's scale is the most that it has varied so far, in space or since the start.
+
+    So neither its unit nor its zero matters. Fields under no dt are left out, unless all are.
+    """
+
+    def __init__(self, equations: Equations, start: Numbers, tolerance: float) -> None:
+        self._equations, self._start, self._tolerance = equations, start, tolerance
+        split = equations.split
+        self._fields = equations.total.evolving or list(range(len(split.spaces)))
+        self._rows = [slice(*split.starts[j : j + 2]) for j in self._fields]
+
+    def woken(self, scales: Floats, x: Numbers) -> Floats:
+        """Growth from nothing has no small relative error at any step, so a first try sets it."""
+        sizes = self._variations(x)
+        if not scales.size:
+            return np.maximum(sizes, self._variations(self._start))
+        return np.where(scales <= 1e-6 * sizes, sizes, scales)
+
+    def judged(self, scales: Floats, x: Numbers, error: Numbers) -> tuple[Floats, float]:
+        """The scales with x counted in, and the largest ratio of the error to what is allowed."""
+        scales, system = np.maximum(scales, self._variations(x)), self._equations.system
+        least = min(self._tolerance, _OF_THE_LEVEL) * self._largest(x) + 1e-300
+        if system is not None and len(system.fields) > 1:
+            starts = self._equations.split.starts
+            rows = [start + field.free for start, field in zip(starts, system.fields, strict=False)]
+            driven = system._driven(x[np.concatenate(rows)])[self._fields]
+            least = np.maximum(least, _OF_THE_OTHERS * driven)
+        allowed = np.maximum(self._tolerance * scales, least)
+        return scales, float((self._largest(error) / allowed).max())
+
+    def _variations(self, x: Numbers) -> Floats:
+        team = self._equations.split.team
+        top, bottom = (
+            team.largest([(sign * x[rows].real).max() for rows in self._rows]) for sign in (1, -1)
+        )
+        varied = np.maximum(top + bottom, self._largest(x - self._start))
+        return np.minimum(varied, np.maximum(self._largest(x), self._largest(self._start)))
+
+    def _largest(self, x: Numbers) -> Floats:
+        return self._equations.split.team.largest([np.abs(x[rows]).max() for rows in self._rows])

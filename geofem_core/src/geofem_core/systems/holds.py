@@ -1,0 +1,101 @@
+"""Levels that a term does hold, but too weakly to show in the matrix.
+
+Beside grad u . grad v, the term 1e-10 u v is round-off in each row, so the level of u looks open.
+On its own it still assembles to all digits. The sum of all equations, in which the strong terms
+cancel, then gives the level.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Indices, Numbers
+from ..errors import SolveError
+from ..interfaces.linear_system import LinearSystem
+from .nullspace import ROUND_OFF, Constant, NullTest
+
+Reaction = Callable[[Constant], Numbers]
+"""What the terms without derivatives make of a constant, in the equations of its own field."""
+
+_EPSILON = 2e-16
+_MOST_DOUBT = 0.01  # Of the field's largest value.
+
+
+@dataclass(eq=False)
+class WeaklyHeld(Constant):
+    """
+    Attributes:
+        hold: The exact matrix times `vector`.
+        blur: The round-off in the sum of that, as a share of it.
+    """
+
+    hold: Numbers
+    blur: float
+    like: Constant
+
+    @cached_property
+    def weights(self) -> Numbers:
+        return np.asarray(self.hold / self.net(self.hold))
+
+    @cached_property
+    def pin(self) -> Indices:
+        return self.like.pin
+
+    def judge(self, imbalance: complex, size: float) -> str:
+        return (
+            f"the level of {self.name} is held only by a term that is round-off beside the others, "
+            "and was found from the balance of its sources"
+        )
+
+    def levelled(self, x: Numbers, source: complex, size: float) -> Numbers:
+        strength = self.net(self.hold)
+        x = self.removed_from(x) + source / strength * self.vector
+        doubt = (_EPSILON * size + self.blur * abs(source)) / abs(strength)
+        if doubt > _MOST_DOUBT * self.split.team.largest(np.abs(x[self.rows]).max()):
+            raise lost_in_round_off(self)
+        return x
+
+
+def lost_in_round_off(constant: Constant) -> SolveError:
+    return SolveError(
+        f"the only term that fixes the level of {constant.name} is lost in round-off beside the "
+        "others. Add a Dirichlet condition or make that term larger; in time, take shorter steps. "
+        "Without the term, the solution gets zero mean."
+    )
+
+
+def conserves(constants: list[Constant], system: LinearSystem) -> bool:
+    """Whether the equations of each constant's rows add up to zero for any x."""
+    transposed, split = NullTest(csr_array(system.matrix.T), system), constants[0].split
+    return not split.team.any(
+        [transposed.violated(c.vector[split.free], c.field) for c in constants]
+    )
+
+
+def with_hold(constant: Constant, system: LinearSystem, reaction: Reaction | None) -> Constant:
+    """The constant as it is if it is truly open. Without a `reaction`, only the matrix can tell."""
+    split, z = constant.split, constant.vector[constant.split.free]
+    sizes = NullTest(system.matrix, system).sizes(z, constant.field)
+    if reaction is None:
+        image = system.matrix @ z
+        hold = np.zeros(len(constant.vector), image.dtype)
+        hold[split.free] = image
+        noise = _EPSILON * split.team.total(split.sharing.take(split.free).own(sizes * z).sum())
+    else:
+        hold, noise = reaction(constant), 0.0
+    strength = abs(constant.net(hold))
+    # A term that would show in the matrix has been cancelled by another.
+    cancelled = split.team.any(np.abs(split.restricted(hold)) > 4 * ROUND_OFF * sizes)
+    if cancelled or strength <= max(10 * noise, 0.1 * constant.share_of(np.abs(hold))):
+        return constant
+    if not conserves([constant], system):
+        raise lost_in_round_off(constant)
+    given = (getattr(constant, field.name) for field in fields(Constant))
+    return WeaklyHeld(*given, hold, noise / strength, constant)  # type: ignore[call-arg]
+
+
+def truly_open(constants: list[Constant]) -> list[Constant]:
+    return [constant for constant in constants if not isinstance(constant, WeaklyHeld)]
