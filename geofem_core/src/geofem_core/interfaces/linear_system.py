@@ -98,6 +98,17 @@ class LinearSystem:
             scales[scales == 0] = whole
         return scales, np.maximum(whole, scales / _FAR_LARGER)
 
+    def _relative(self, rhs: Numbers, x: Numbers, residual: Numbers | None = None) -> float:
+        """The residual that a `Solution` reports."""
+        residual = self.residual(rhs, x) if residual is None else residual
+        with np.errstate(all="ignore"):
+            return float(np.linalg.norm(self.norms(residual) / self._scales(rhs, x)[1]))
+
+    def _variations(self, x: Numbers) -> Floats:
+        """The length of each field's part of x, less its level."""
+        counts = [len(field.free) for field in self.fields] or len(x)
+        return self.norms(np.abs(x) - np.repeat(self.norms(x) / np.sqrt(self._counts), counts))
+
     def _driven(self, x: Numbers) -> Floats:
         """For each field, the value at which its own terms are as large as the other fields'."""
         own, sizes = self._couplings.diagonal(), self.norms(x) / np.sqrt(self._counts)

@@ -53,9 +53,7 @@ def accepted(
     iterative = bool(solution.iterations or guessed)
     for rounds_left in reversed(range(5)):
         residual = system.residual(rhs, solution.x)
-        with np.errstate(all="ignore"):
-            shares = system.norms(residual) / system._scales(rhs, solution.x)[1]
-            solution.residual = float(np.linalg.norm(shares))
+        solution.residual = system._relative(rhs, solution.x, residual)
         lagging = _lagging(system, rhs, solution, residual, rtol)
         if lagging is not None:
             # More of the same helps if only some fields lag, or if factors want refinement.

@@ -5,7 +5,7 @@ So the form is also run at each state that the scheme's difference uses, to see 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import suppress
 
 import numpy as np
 
@@ -103,11 +103,17 @@ class Storage:
         found: list[Expression] = []
         for j in self._fields:
             fields[j] = getattr(at, Snapshots.name(index, j)) + (changes or zeros)[j]
-        with scope.entered(rate_of=partial(_noted, found), other_time=time, times_read=[]):
+
+        def noted(u: Expression) -> Expression:
+            found.append(u)
+            if not any(self.uses[len(found) :]):
+                raise _Enough
+            return lift(np.zeros(u.shape))
+
+        with suppress(_Enough), scope.entered(rate_of=noted, other_time=time, times_read=[]):
             run(fields, zeros)
         return found
 
 
-def _noted(found: list[Expression], u: Expression) -> Expression:
-    found.append(u)
-    return lift(np.zeros(u.shape))
+class _Enough(BaseException):
+    """Ends a run of the form once the rest of it is not needed."""

@@ -1,6 +1,7 @@
 """Solving A x = b for Functions, with constraints and open constants taken care of."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data.matrices import magnitudes_times, times
 from ..defaults import DEFAULTS
-from ..errors import InputError
+from ..errors import InputError, SolveError
 from ..fields.basis_list import as_spaces
 from ..interfaces.linear_system import as_square_matrix, as_vector
 from ..interfaces.solution import Solution
@@ -20,6 +21,8 @@ from .holds import Reaction, conserves, with_hold
 from .nullspace import pins_of
 from .series import Series
 from .split import Constraints, Split
+
+_NEARLY_UNIFORM = 0.01
 
 
 def solve(
@@ -115,6 +118,8 @@ class Inverse:
                     notes.append(constant.judge(source, constant.share_of(sizes)))
                     load = load - source * constant.weights
             solution = self._solve(split.restricted(load), start)
+            if base is None and solution.iterations:
+                self._sharpen(solution, split.restricted(load))
         x = x + split.extended(solution.x, np.zeros(len(x)))
         for constant in self.constants:
             source = constant.net(rhs - times(self._matrix, fixed_values))
@@ -123,6 +128,20 @@ class Inverse:
         solution.notes = solution.notes + notes
         solution.method = solution.method or self._name
         return solution
+
+    def _sharpen(self, solution: Solution, rhs: Floats) -> None:
+        """Iterations spend their digits on a field's level, as in kelvin; win them back."""
+        system = self.system
+        levels = system.norms(solution.x)
+        share = np.min(
+            system._variations(solution.x) / (levels + 1e-300), where=levels > 0, initial=1
+        )
+        if share < _NEARLY_UNIFORM:
+            with suppress(SolveError):  # The result has met its tolerance already.
+                more = self._solve(system.residual(rhs, solution.x), rtol=max(share, 1e-6))
+                solution.x = solution.x + more.x
+                solution.iterations += more.iterations
+                solution.residual = system._relative(rhs, solution.x)
 
     def _net_sources(self, load: Floats) -> Floats:
         if self._conserving:

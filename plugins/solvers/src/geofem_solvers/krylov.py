@@ -5,6 +5,7 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from geofem_core import (
     InputError,
@@ -16,6 +17,8 @@ from geofem_core import (
     make_solver,
 )
 from geofem_core.extend import Floats, Forecast, LinearSolve, progress
+
+from .balancing import equation_weights
 
 _OWN_PRECONDITIONERS = ("jacobi", "ilu", "none")
 _FEW_FOR_JACOBI = 50_000
@@ -61,12 +64,29 @@ class _Krylov(Solver):
                 f"{self.name} needs a symmetric matrix (Hermitian, if complex), and this one is "
                 'not; use "gmres" or "direct"'
             )
-        matrix = system.matrix
-        inverse = LinearOperator(matrix.shape, self._preconditioner(system), dtype=matrix.dtype)
+        apply = self._preconditioner(system)
+        # The symmetric methods go by a norm that the preconditioner has weighted already.
+        weigh = None if self.needs_symmetry else equation_weights(system, apply)
+
+        def operator(function: Callable[[Floats], Floats]) -> LinearOperator:
+            return LinearOperator(system.matrix.shape, function, dtype=system.matrix.dtype)
 
         def solve(rhs: Floats, guess: Floats | None = None) -> Solution:
+            if weigh is None or (weights := weigh(rhs)) is None:
+                return iterate(system.matrix, operator(apply), rhs, guess, self.rtol)
+            matrix = operator(lambda x: weights * (system.matrix @ x))
+            inverse = operator(lambda residual: apply(residual / weights))
+            return iterate(matrix, inverse, weights * rhs, guess, 0.01 * self.rtol)
+
+        def iterate(
+            matrix: csr_array | LinearOperator,
+            inverse: LinearOperator,
+            rhs: Floats,
+            guess: Floats | None,
+            goal: float,
+        ) -> Solution:
             solution = Solution(np.zeros_like(rhs), method=self.name)
-            target, residual = self.rtol * np.linalg.norm(rhs), rhs
+            target, residual = goal * np.linalg.norm(rhs), rhs
             shown = monotonic()
             if guess is not None:
                 left = rhs - matrix @ guess
