@@ -5,7 +5,7 @@ from scipy.linalg import eigvals
 
 import geofem_core as gf
 from geofem_core import div, dot, grad
-from geofem_core.problems import spectrum
+from geofem_core.problems import definiteness, shifts
 from geofem_rslab import factoring
 
 
@@ -35,7 +35,7 @@ def test_a_free_membrane_has_the_eigenvalue_zero(cells, near):
 
 @pytest.mark.parametrize("dim", [1, 3])
 def test_the_smallest_may_lie_far_below_zero(dim, monkeypatch):
-    monkeypatch.setattr(spectrum, "_MOST_FOR_INERTIA", 0)
+    monkeypatch.setattr(definiteness, "_MOST_FOR_INERTIA", 0)
     V = lagrange(jumbled(dim, 300 if dim == 1 else 7))
     problem = gf.Problem(
         lambda u, v, at: stiffness(u, v, at) - 900 * at.x[0] * u * v, V, gf.dirichlet(V)
@@ -147,8 +147,7 @@ def test_a_thin_part_is_factored_once_and_its_pivots_settle_the_shift(monkeypatc
     expected, _ = problem.eigenpairs(mass, 4, near=-1e9, solver="direct")
     real, calls = factoring.factored, []
     monkeypatch.setattr(factoring, "factored", lambda *given: calls.append(1) or real(*given))
-    for name in ("has_positive_pivots", "has_positive_curvature"):
-        monkeypatch.setattr(spectrum, name, None)
+    monkeypatch.setattr(shifts, "is_positive_definite", None)
     assert problem.eigenpairs(mass, 4)[0] == pytest.approx(expected, rel=1e-8)
     assert len(calls) == 1
 

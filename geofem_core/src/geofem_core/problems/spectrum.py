@@ -1,35 +1,38 @@
-"""Eigenvalues of A x = lambda M x near a shift s, by ARPACK on (A - s M)^-1 M.
+"""Eigenvalues of A x = lambda M x, from those of the shifted inverse (A - s M)^-1 M.
 
-Both matrices have their constrained rows taken out, so these add no false modes. Any linear solver
-serves for the inverse. The smallest eigenvalues are those nearest to a shift below them all.
+Both matrices have their constrained rows taken out, so these add no false modes. The pencil is
+balanced, its pairs are found by dense matrices or in Krylov spaces, and they are checked. Pairs
+that fail the checks are sought again from another shift.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Numbers
-from ..data.matrices import times
-from ..errors import InputError, SolveError
-from ..interfaces.linear_system import LinearSystem
-from ..interfaces.solution import LinearSolve, Solution
+from ..arrays import Floats, Numbers
+from ..data.matrices import magnitudes_times, times
+from ..errors import InputError, SingularError, SolveError
+from ..interfaces.solution import Solution
 from ..interfaces.solver import Solver
-from ..limits import require_memory
-from ..progress import progress
 from ..registry import name_of
 from ..systems.nullspace import Constant, open_constants, pins_of
 from ..systems.split import Split
 from ..threads import quiet_blas
-from .definiteness import has_positive_curvature, has_positive_pivots
+from .balancing import block_sizes, scaled_blocks
+from .deflation import GeneralSearch, SelfAdjointSearch
+from .dense_spectrum import dense_pairs
+from .eigenpair_checks import disagreement, largest_residual, require_rayleigh_quotients
+from .pencil import Pairs, Pencil, UnreliableError
+from .shifts import Inverse, inverse_at, inverse_below_all, shifts_around
 
 _MOST_DENSE = 200
+_MOST_DENSE_AS_LAST_RESORT = 1500
 _SOLVES = 100  # About so many right-hand sides are to come.
-_SAFE_SHIFT = 1e-6  # Of the typical eigenvalue.
-_ROUGH = 1e-4  # Enough to tell whether the next eigenvalue is among those wanted.
-_MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
+_MOST_RESIZINGS = 6
 
 
 def modes(
@@ -49,16 +52,15 @@ def modes(
         raise InputError("there is no unknown that is free and has a mass")
     constants = _ignored_constants(matrices, split, names)
     split = split.pinned(pins_of(constants))
-    spectrum = _Spectrum(
-        split.system(matrices.pop(0), _SOLVES), split.system(matrices.pop()), solver
-    )
-    (values, vectors), found = spectrum.pairs(count, near), []
-    for y in vectors.T:
-        x = split.extended(y, split.values)
+    pencil = Pencil(split.system(matrices.pop(0), _SOLVES), split.system(matrices.pop()), near)
+    spectrum = _Spectrum(pencil, solver, count, near)
+    pairs, found = spectrum.pairs(), []
+    for index in (order := np.argsort(pairs.values)):
+        x = split.extended(_of_unit_mass(pencil, pairs.vectors[:, index]), split.values)
         for constant in constants:
             x = constant.removed_from(x)
         found.append(Solution(x, spectrum.iterations, spectrum.method, spectrum.residual))
-    return values, found
+    return pairs.values[order], found
 
 
 def _ignored_constants(
@@ -67,8 +69,26 @@ def _ignored_constants(
     with suppress(SolveError):
         if not open_constants(split, split.system(matrices[1]), names):
             return []
-    a, m = (np.abs(matrix.data).sum() or 1.0 for matrix in matrices)
-    return open_constants(split, split.system(matrices[0] / a + matrices[1] / m), names)
+    # Each block is brought to size 1, so that neither matrix is lost in the other's round-off.
+    fields = [slice(*ends) for ends in itertools.pairwise(split.starts)]
+    sizes = [block_sizes(matrix, fields) for matrix in matrices]
+    a, m = (
+        scaled_blocks(matrix, fields, 1 / np.where(size > 0, size, 1))
+        for matrix, size in zip(matrices, sizes, strict=True)
+    )
+    return open_constants(split, split.system(a + np.pi * m), names)
+
+
+def _of_unit_mass(pencil: Pencil, y: Numbers) -> Numbers:
+    """The mode in the problem's own units. If x^H M x vanishes, its largest entry is 1."""
+    rows, columns, m = pencil.by_row(pencil.rows), pencil.by_row(pencil.columns), pencil.mass
+    y = y / (columns * y)[np.abs(columns * y).argmax()]
+    x = columns * y
+    mass = abs(np.vdot(x, times(m.matrix, y) / rows))
+    if not pencil.self_adjoint:
+        if mass < 1e-12 * np.abs(x / rows) @ magnitudes_times(m.matrix, np.abs(y)):
+            return np.asarray(x)
+    return np.asarray(x / np.sqrt(mass))
 
 
 class _Spectrum:
@@ -78,211 +98,150 @@ class _Spectrum:
         residual: The largest |A x - lambda M x| of the result, relative to the sizes of its terms.
     """
 
-    def __init__(self, stiffness: LinearSystem, mass: LinearSystem, solver: Solver) -> None:
-        self._system, self._solver = stiffness, solver
-        self._a, self._m = stiffness.matrix, mass.matrix
-        weights, diagonal = mass.diagonal, stiffness.diagonal
-        self._rank = int(np.count_nonzero(mass.row_sizes))
-        if not self._rank:
-            raise InputError("the mass is zero on all unknowns that are free")
-        self._hermitian = stiffness.symmetric and mass.symmetric and (weights.real >= 0).all()
-        self._constrained = bool(((weights == 0) & (diagonal.real <= 0)).any())
-        has_mass = mass.row_sizes > 0
-        self._scale = (
-            float(np.median(stiffness.row_sizes[has_mass] / mass.row_sizes[has_mass])) or 1.0
-        )
+    def __init__(self, pencil: Pencil, solver: Solver, count: int, near: complex | None) -> None:
+        self._pencil, self._solver, self._count = pencil, solver, count
+        self._tolerance = max(1e-6, 100 * solver.rtol)
+        self._target: complex | None = near or 0.0  # None stands for the smallest.
+        if near is None and pencil.has_smallest:
+            self._target = None
+        elif near is not None and (pencil.self_adjoint or not near.imag):
+            self._target = float(near.real)
         self.method, self.iterations, self.residual = "dense", 0, 0.0
 
-    def pairs(self, count: int, near: complex | None) -> tuple[Numbers, Numbers]:
-        """The eigenvalues in ascending order, and vectors of unit mass as columns."""
-        if not 1 <= count <= self._rank:
-            raise InputError(f"count must be 1 to {self._rank}, the number of free unknowns")
-        if self._hermitian and near is not None:
-            near = near.real
-        size = self._a.shape[0]
-        if size <= _MOST_DENSE or 3 * count + 20 > self._rank:
-            values, vectors = self._dense()
-            if len(values) < count:
-                raise InputError(f"there are {len(values)} finite eigenvalues only")
-        else:
-            with quiet_blas():
-                values, vectors = self._iterated(count, *self._shift_and_solve(near))
-        if near is None:
-            chosen = np.argsort(
-                values if self._hermitian and not self._constrained else np.abs(values)
-            )[:count]
-        else:
-            chosen = np.argsort(np.abs(values - near))[:count]
-        chosen = chosen[np.argsort(values[chosen])]
-        vectors = vectors[:, chosen]
-        return self._checked(
-            values[chosen], self._orthonormal(vectors) if self._hermitian else vectors
-        )
-
-    def _dense(self) -> tuple[Numbers, Numbers]:
-        from scipy.linalg import eig, eigh
-
-        require_memory(100 * self._a.shape[0] ** 2, "so many eigenvalues")
-        a, m = self._a.toarray(), self._m.toarray()
-        if self._hermitian and self._rank == len(m):
-            with suppress(np.linalg.LinAlgError):
-                return eigh(a, m)
-        values, vectors = eig(a, m)
-        finite = np.abs(values) < 1e7 * self._scale
-        if self._hermitian and np.isrealobj(a) and np.isrealobj(m):
-            # Round-off can turn a double eigenvalue into a conjugate pair.
-            vectors = np.where(values.imag < 0, vectors.imag, vectors.real)
-        return (values.real if self._hermitian else values)[finite], vectors[:, finite]
-
-    def _shift_and_solve(self, near: complex | None) -> tuple[complex, LinearSolve]:
-        if near is None and self._hermitian and not self._constrained:
-            return self._below_all()
-        # A little aside, as a shift that is an eigenvalue itself makes the matrix singular.
-        shift = -_SAFE_SHIFT * self._scale if near is None else near
-        shift -= 1e-7 * (abs(shift) + 1e-2 * self._scale)
-        return shift, self._solver.checked(self._shifted(shift))
-
-    def _below_all(self) -> tuple[float, LinearSolve]:
-        """A shift below all eigenvalues, and the solve with it.
-
-        Zero is best for a part that is held: a slender one has its lowest eigenvalues many orders
-        below `scale`, and from any farther off they would look alike.
-        """
-        held = any(field.fixed.any() for field in self._system.fields)
-        for share in (0.0, 1e-10) if held else ():
-            if solve := self._if_definite(-share * self._scale):
-                return -share * self._scale, solve
-        shift = -_SAFE_SHIFT * self._scale
-        while (solve := self._if_definite(shift)) is None:
-            shift *= 4
-            if shift < -1e8 * self._scale:
-                raise InputError("the eigenvalues have no lower bound; give near")
-        return shift, solve
-
-    def _if_definite(self, shift: float) -> LinearSolve | None:
-        """The solver's own pivots or iterations mostly tell. A random load meets every mode."""
-        system, solve, probe = self._shifted(shift), None, None
-        diagonal = system.diagonal.real
-        if not (diagonal > 0).all():
-            return None
-        with suppress(SolveError):
-            solve = self._solver.checked(system)
-            probe = solve(
-                np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(len(diagonal))
-            )
-        if -shift < _SAFE_SHIFT * self._scale:
-            # A mode too near the shift would leave the solves few digits, and iterations none.
-            if probe is None:
-                return None
-            energy, mass = (
-                np.vdot(probe.x, times(b, probe.x)).real for b in (system.matrix, self._m)
-            )
-            if not energy > (1e-6 if probe.iterations else 1e-11) * self._scale * mass:
-                return None
-        if probe is not None and probe.definite is not None:
-            return solve if probe.definite else None
-        dim = max(getattr(getattr(f.space, "mesh", 0), "dim", 1) for f in system.fields)
-        factors = dim <= 2 or len(diagonal) <= _MOST_FOR_INERTIA
-        if not (has_positive_pivots if factors else has_positive_curvature)(system.matrix):
-            return None
-        return solve or self._solver.checked(system)
-
-    def _shifted(self, shift: complex) -> LinearSystem:
-        if not shift:
-            return self._system
-        return LinearSystem(csr_array(self._a - shift * self._m), self._system.fields, _SOLVES)
-
-    def _iterated(self, count: int, shift: complex, solve: LinearSolve) -> tuple[Numbers, Numbers]:
-        """A Krylov space may miss copies of a multiple eigenvalue, so the rest is searched too."""
-
-        def inverse(rhs: Numbers) -> Numbers:
-            solution = solve(rhs)
-            self.method = solution.method or name_of(self._solver)
-            self.iterations = solution.iterations
-            return solution.x
-
-        values, vectors = self._arpack(inverse, count, shift, np.zeros((self._a.shape[0], 0)))
-        for _ in range(count if self._hermitian else 0):
-            farthest = np.sort(np.abs(values - shift))[count - 1]
-            rough, _ = self._arpack(inverse, 1, shift, vectors, _ROUGH)
-            if abs(rough[0] - shift) > farthest * (1 + 10 * _ROUGH):
-                break
-            value, vector = self._arpack(inverse, 1, shift, vectors)
-            if abs(value[0] - shift) >= farthest * (1 - 1e-8):
-                break
-            values, vectors = np.append(values, value), np.hstack([vectors, vector])
-        return values, vectors
-
-    def _arpack(
-        self,
-        inverse: Callable[[Numbers], Numbers],
-        count: int,
-        shift: Any,
-        known: Numbers,
-        tolerance: float = 1e-10,
-    ) -> tuple[Numbers, Numbers]:
-        """The pairs nearest to the shift, among the vectors that are M-orthogonal to `known`."""
-        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
-
-        a, m, size = self._a, self._m, self._a.shape[0]
-        dtype, duals = np.result_type(a.dtype, m.dtype, shift), (m @ known).conj().T
-        start = np.random.default_rng(known.shape[1]).standard_normal(size).astype(dtype)
-        options = {
-            "k": count,
-            "v0": start,
-            "tol": tolerance,
-            "maxiter": 300,
-            "ncv": min(max(2 * count + 1, 12 if tolerance == _ROUGH else 20), size),
-        }
-
-        # ARPACK's test is absolute for tiny eigenvalues, so it gets those of scale / (lambda - s).
-        def deflated(rhs: Numbers) -> Numbers:
-            x = self._scale * inverse(rhs)
-            return (
-                np.asarray(x - np.einsum("ik,k", known, np.einsum("ki,i", duals, x)))
-                if known.size
-                else x
-            )
-
+    def pairs(self) -> Pairs:
+        """Those that are wanted, in any order."""
+        size, rank = self._pencil.size, np.count_nonzero(self._pencil.massive)
+        if not 1 <= self._count <= rank:
+            with_mass = " with mass" if rank < size else ""
+            raise InputError(f"count must be 1 to {rank}, the number of free unknowns{with_mass}")
         try:
-            with progress("eigenvalues"):
-                if not self._hermitian:
-                    turned = LinearOperator(a.shape, lambda x: deflated(m @ x), dtype=dtype)
-                    reciprocals, vectors = eigs(turned, **options)
-                    return shift + self._scale / reciprocals, vectors
-                operator = LinearOperator(a.shape, deflated, dtype=dtype)
-                weigh = LinearOperator(a.shape, lambda x: times(m, x), dtype=dtype)
-                values, vectors = eigsh(
-                    a.astype(dtype, copy=False), M=weigh, sigma=0.0, OPinv=operator, **options
-                )
-        except ArpackError as error:
-            raise SolveError(
-                f"the eigenvalues did not converge ({error}); try another near"
+            if size > _MOST_DENSE and 3 * self._count + 20 <= rank:
+                try:
+                    with quiet_blas():
+                        return self._iterated()
+                except UnreliableError:
+                    if size > _MOST_DENSE_AS_LAST_RESORT:
+                        raise
+            return self._dense()
+        except SingularError:
+            raise SingularError(
+                "the eigenvalues are not determined: some function gives zero in both the terms "
+                "and the mass. Look for a missing boundary condition or term, or a pair of spaces "
+                "that is not stable."
             ) from None
-        return shift + self._scale * values, self._orthonormal(vectors)
 
-    def _orthonormal(self, vectors: Numbers) -> Numbers:
-        """The methods for general matrices leave the vectors of a multiple eigenvalue oblique."""
+    def _dense(self) -> Pairs:
+        pencil, target, count = self._pencil, self._target, self._count
+        self.method, self.iterations = "dense", 0
+
+        def wanted(pairs: Pairs) -> Pairs:
+            if target is None:
+                return pairs[np.argsort(pairs.values)[:count]]
+            return pairs.nearest(target, count)
+
+        def twice(sizes: Floats) -> tuple[Pairs, Numbers]:
+            first, second = (dense_pairs(pencil, target, count, sizes, seed) for seed in range(2))
+            return wanted(first), second.values
+
+        if pencil.self_adjoint:
+            return self._checked(wanted(dense_pairs(pencil, target, count, np.ones(pencil.size))))
+        return self._checked(self._reproduced(twice))
+
+    def _iterated(self) -> Pairs:
+        pencil, solver = self._pencil, self._solver
+        if self._target is None:
+            inverse = inverse_below_all(pencil, solver)
+            return self._nearest(inverse, inverse.shift)
+        failures = []
+        for shift in shifts_around(pencil, self._target):
+            try:
+                return self._nearest(inverse_at(pencil, solver, shift), self._target)
+            except SolveError as error:
+                failures.append(type(error)(*error.args))  # Its traceback would keep the factors.
+        raise next((f for f in failures if not isinstance(f, SingularError)), failures[0])
+
+    def _nearest(self, inverse: Inverse, target: complex) -> Pairs:
+        pencil, count = self._pencil, self._count
+
+        def twice(sizes: Floats) -> tuple[Pairs, Numbers]:
+            first, second = (GeneralSearch(pencil, inverse, sizes, seed) for seed in range(2))
+            pairs = first.nearest(target, count)
+            second.extend(len(first.values))
+            return pairs, second.values
+
+        if pencil.self_adjoint:
+            pairs = SelfAdjointSearch(pencil, inverse).nearest(target, count)
+            if len(pencil.fields) > 1 or not pencil.massive.all():
+                pairs = self._purified(pairs, inverse)
+        else:
+            pairs = self._reproduced(twice)
+        self.method, self.iterations = inverse.method or name_of(self._solver), inverse.iterations
         try:
-            overlap = np.linalg.cholesky(vectors.conj().T @ (self._m @ vectors))
-        except np.linalg.LinAlgError:
-            raise SolveError("the mass is not positive on the modes that were found") from None
-        return np.asarray(vectors @ np.linalg.inv(overlap).conj().T)
+            return self._checked(pairs)
+        except UnreliableError:
+            if not pencil.self_adjoint:
+                raise
+        return self._checked(self._purified(pairs, inverse))
 
-    def _checked(self, values: Numbers, vectors: Numbers) -> tuple[Numbers, Numbers]:
-        peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]
-        vectors = vectors / peaks
-        if not (values.imag.any() or vectors.imag.any()):
-            values, vectors = values.real, vectors.real
-        images = self._m @ vectors
-        gaps = np.linalg.norm(self._a @ vectors - values * images, axis=0)
-        sizes = np.linalg.norm(self._system.row_sizes[:, None] * vectors, axis=0)
-        self.residual = float(
-            (gaps / (sizes + np.abs(values) * np.linalg.norm(images, axis=0) + 1e-300)).max()
-        )
-        if not self.residual <= max(1e-6, 100 * self._solver.rtol):
-            raise SolveError(
-                f"the eigenvalues did not converge: the residual is {self.residual:.1e}. Is the "
-                "mass positive, and the count below the number of eigenvalues?"
+    def _purified(self, pairs: Pairs, inverse: Inverse) -> Pairs:
+        """Lanczos's method cannot see errors without mass. Inverse iteration removes them."""
+        pencil = self._pencil
+        for _ in range(2):
+            if largest_residual(pencil, pairs) < 1e-3 * self._tolerance:
+                break
+            pairs = pairs.nearest(inverse.shift, self._count)
+            images = [inverse(times(pencil.mass.matrix, x)) for x in pairs.vectors.T]
+            pairs = replace(pairs, vectors=pencil.orthonormal(np.column_stack(images)))
+        return pairs
+
+    def _reproduced(self, twice: Callable[[Floats], tuple[Pairs, Numbers]]) -> Pairs:
+        """The pairs on which two runs agree.
+
+        Modes that grow by many orders across the domain, as under strong convection, have
+        ill-conditioned values unless each unknown is measured by how large the modes are there.
+        """
+        pencil, sizes, tries = self._pencil, self._pencil.natural_sizes(), []
+        for _ in range(_MOST_RESIZINGS):
+            pairs, again = twice(sizes)
+            tries.append((disagreement(pencil, pairs, again), pairs))
+            if tries[-1][0] <= 0.1 * self._tolerance:
+                break
+            sizes = sizes * _envelope(pencil, pairs.vectors / sizes[:, None])
+        share, pairs = min(tries, key=lambda tried: tried[0])
+        if not share <= 10 * self._tolerance:
+            raise UnreliableError(
+                f"the eigenvalues are too sensitive to round-off: two runs differ by {share:.1e} "
+                "of their size. The operator is far from normal, as under strong convection, or "
+                "the count exceeds the number of finite eigenvalues."
             )
-        return values, vectors / np.sqrt(np.abs((vectors.conj() * images).sum(axis=0)))
+        return pairs
+
+    def _checked(self, pairs: Pairs) -> Pairs:
+        pencil, values, vectors = self._pencil, pairs.values, pairs.vectors
+        if pencil.hermitian and (abs(values.imag) <= 1e-8 * abs(values - pairs.shifts)).all():
+            values = values.real
+        if not values.imag.any():
+            values = values.real
+            if np.iscomplexobj(vectors) and not vectors.imag.any():
+                vectors = vectors.real
+        pairs = Pairs(values, vectors, pairs.shifts)
+        # Only a value that is far above those of single cells can be an infinite one in disguise.
+        if any(map(pencil.is_massless, vectors.T[np.abs(values) > 1e3 * pencil.scale])):
+            raise UnreliableError("the count exceeds the number of finite eigenvalues")
+        self.residual = largest_residual(pencil, pairs)
+        if not self.residual <= self._tolerance:
+            raise UnreliableError(
+                f"the eigenvalues did not converge: the residual is {self.residual:.1e}. Is the "
+                "count below the number of finite eigenvalues?"
+            )
+        if pencil.self_adjoint:
+            require_rayleigh_quotients(pencil, pairs, self._tolerance)
+        return pairs
+
+
+def _envelope(pencil: Pencil, vectors: Numbers) -> Floats:
+    """How large the vectors are around each unknown, down to what round-off lets one tell."""
+    peaks = (np.abs(vectors) / np.abs(vectors).max(axis=0)).max(axis=1)
+    system = pencil.stiffness
+    around = magnitudes_times(system.matrix, peaks) / np.maximum(system.row_sizes, 1e-300)
+    return np.asarray(peaks + around + 1e-14)
