@@ -51,5 +51,6 @@ def dominant_pairs(
             return 1 / reciprocals, vectors
     except ArpackError as error:
         raise UnreliableError(
-            f"the eigenvalues did not converge ({error}); try another near"
+            f"the eigenvalues did not converge ({error}). They may lie close together, as seen "
+            "from the shift, or the operator may be far from normal; try another near."
         ) from None

@@ -102,7 +102,7 @@ def symmetrizing_factors(
     mutual = strengths * strengths.transpose(0, 2, 1)
     while rest := [f for f in first if f not in factors]:
         k, f, g = max(itertools.product(range(len(matrices)), factors, rest), key=mutual.item)
-        if not mutual[k, f, g]:
+        if mutual[k, f, g] < 1e-29:  # The blocks are round-off at most.
             factors[rest[0]] = 1.0
             continue
         z = _within(fields[g], np.random.default_rng(0).standard_normal(matrices[k].shape[0]))

@@ -13,12 +13,14 @@ from ..interfaces.mesh_space import MeshSpace
 _MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
 
 
-def is_positive_definite(matrix: csr_array, fields: Sequence[Unknowns]) -> bool:
-    """By factors where they are cheap, and otherwise by conjugate gradients."""
+def is_positive_definite(
+    matrix: csr_array, fields: Sequence[Unknowns], steps: int | None = None
+) -> bool:
+    """By factors where they are cheap, and otherwise as far as `steps` of iteration can tell."""
     dim = max((f.space.mesh.dim for f in fields if isinstance(f.space, MeshSpace)), default=1)
     if dim <= 2 or matrix.shape[0] <= _MOST_FOR_INERTIA:
         return has_positive_pivots(matrix)
-    return bool(has_positive_curvature(matrix))
+    return has_positive_curvature(matrix, steps) is not False
 
 
 def has_positive_pivots(matrix: csr_array) -> bool:

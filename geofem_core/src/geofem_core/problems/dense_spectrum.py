@@ -2,7 +2,7 @@
 
 The eigenvalues theta = 1 / (lambda - s) of T = (A - s M)^-1 M come with errors of round-off times
 |T|. So one shift s gives those within some orders of magnitude of the nearest, and the others are
-taken in rings around the target, each from a shift farther out. An infinite eigenvalue has
+taken in rings around zero, each from a shift farther out. An infinite eigenvalue has
 theta = 0 for every shift, and so lies in no ring.
 """
 
@@ -23,33 +23,30 @@ _REACH = 1e5  # |T| / |theta|, up to which an eigenvalue is taken.
 def dense_pairs(
     pencil: Pencil, target: complex | None, count: int, sizes: Floats, seed: int = 0
 ) -> Pairs:
-    """Those nearest to the target, or with no target the smallest.
+    """Enough to include those nearest to the target, or with no target the smallest.
 
     Each unknown is measured in its `sizes`. Another `seed` gives other round-off.
     """
     require_memory(100 * pencil.size**2, "so many eigenvalues")
-    centre, rings, passed, regular = target or 0.0, [], 0, False
-    offset = (1e-9 * pencil.scale + 1e-4 * abs(centre)) * (0.937 + 0.319 * seed)
-    while offset < 1e9 * (pencil.largest_scale + abs(centre)):
-        if (found := _pairs_from(pencil, centre - offset, sizes)) is None:
-            offset *= 31
+    massive, rings, passed = pencil.massive, [], 0
+    loads = pencil.mass.matrix.toarray()[:, massive] * massive[:, None]
+    loads = _square_root(loads, massive) if pencil.self_adjoint else loads * sizes[massive]
+    # The odd factors keep the shifts away from eigenvalues that are round numbers.
+    offset = 1e-9 * pencil.scale * (0.937 + 0.319 * seed)
+    while passed < loads.shape[1] and offset < 1e9 * pencil.largest_scale:
+        pairs, reach = _pairs_from(pencil, -offset, loads, sizes)
+        if pairs is None or reach < 100 * offset:
+            offset *= 13
             continue
-        (pairs, reach), regular = found, True
-        distances = np.abs(pairs.values - centre)
-        if reach < 100 * offset:
-            offset *= 7
-            continue
-        radius = _in_a_gap(distances, reach / 2)
+        distances = np.abs(pairs.values)
+        radius = _in_a_gap(distances, min(reach / 2, 1e13 * pencil.largest_scale))
         ring = np.argsort(distances)[passed : np.count_nonzero(distances < radius)]
-        finite = [not pencil.is_massless(x) for x in pairs.vectors.T[ring]]
-        rings.append(pairs[ring[np.array(finite, bool)]])
-        passed, offset = passed + len(ring), radius * 0.937
-        if passed == np.count_nonzero(pencil.massive):
+        rings.append(pairs[ring][~pencil.infinite(pairs[ring])])
+        passed, offset = passed + len(ring), 0.937 * radius
+        values = np.hstack([ring.values for ring in rings])
+        if len(values) >= count and _are_all_inside(pencil, values, radius, target, count):
             break
-        enough = sum(len(ring.values) for ring in rings) >= count
-        if enough and (target is not None or has_positive_pivots(pencil.shifted(-radius).matrix)):
-            break
-    if not regular:
+    if not rings:
         raise SingularError("the shifted matrix is singular")
     if (total := sum(len(ring.values) for ring in rings)) < count:
         raise InputError(f"there are {total} finite eigenvalues only")
@@ -76,6 +73,8 @@ def independent_pairs(matrix: Numbers) -> tuple[Numbers, Numbers]:
         split = np.abs(values.imag) < 1e-9 * np.abs(values)
         vectors = np.where(split, np.where(values.imag < 0, vectors.imag, vectors.real), vectors)
         values = np.where(split, values.real, values)
+        if not values.imag.any():
+            values, vectors = values.real, vectors.real
     left = np.abs(values) > 0
     for index, value in enumerate(values):
         if left[index] and (copies := left & (abs(values - value) < 1e-9 * abs(value))).sum() > 1:
@@ -86,17 +85,29 @@ def independent_pairs(matrix: Numbers) -> tuple[Numbers, Numbers]:
     return values, vectors
 
 
-def _pairs_from(pencil: Pencil, shift: complex, sizes: Floats) -> tuple[Pairs, float] | None:
-    """All pairs, and the distance up to which they are accurate. None if the shift is singular."""
+def _are_all_inside(
+    pencil: Pencil, values: Numbers, radius: float, target: complex | None, count: int
+) -> bool:
+    """Whether the `values`, which are all up to that radius, include those that are wanted."""
+    if target is None:
+        return has_positive_pivots(pencil.shifted(-radius).matrix)
+    return bool(abs(target) + np.sort(np.abs(values - target))[count - 1] < radius)
+
+
+def _pairs_from(
+    pencil: Pencil, shift: float, loads: Numbers, sizes: Floats
+) -> tuple[Pairs | None, float]:
+    """All pairs, unless the shift is singular, and the distance up to which they are accurate.
+
+    `loads` has the columns of M that have mass, or of its square root if M has one.
+    """
     from scipy.linalg import eigh
 
     massive = pencil.massive
-    loads = pencil.mass.matrix.toarray()[:, massive] * massive[:, None]
-    loads = _square_root(loads, massive) if pencil.self_adjoint else loads * sizes[massive]
     if (images := _solved(pencil.shifted(shift).matrix.toarray(), loads)) is None:
-        return None
+        return None, 0.0
     if pencil.self_adjoint:
-        thetas, weights = eigh(loads.conj().T @ images)
+        thetas, weights = eigh(loads.conj().T @ images, driver="evd")
         vectors, norm = images @ weights, np.abs(thetas).max()
     else:
         images = images / sizes[:, None]
@@ -118,7 +129,7 @@ def _square_root(columns: Numbers, massive: Numbers) -> Numbers:
     from scipy.linalg import eigh
 
     roots = np.sqrt(columns[massive].diagonal().real)
-    weights, directions = eigh(columns[massive] / np.outer(roots, roots))
+    weights, directions = eigh(columns[massive] / np.outer(roots, roots), driver="evd")
     kept = weights > 1e-13 * weights.max()
     factor = np.zeros((len(columns), np.count_nonzero(kept)), columns.dtype)
     factor[massive] = roots[:, None] * directions[:, kept] * np.sqrt(weights[kept])

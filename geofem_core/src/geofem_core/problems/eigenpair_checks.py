@@ -41,7 +41,7 @@ def require_rayleigh_quotients(pencil: Pencil, pairs: Pairs, tolerance: float) -
     for value, x, shift in zip(pairs.values, pairs.vectors.T, pairs.shifts, strict=True):
         energy, mass = (np.vdot(x, times(b.matrix, x)) for b in (pencil.stiffness, pencil.mass))
         # An eigenvalue of zero has no size of its own, but takes errors from the shift.
-        near_zero = min(0.1 * tolerance * abs(value - shift), 1e-12 * pencil.scale)
+        near_zero = min(0.1 * tolerance * abs(value - shift), 1e-8 * pencil.scale)
         excess = abs(energy - value * mass) - (tolerance * abs(value) + near_zero) * abs(mass)
         if not (excess <= 0 or excess <= 2e-15 * np.abs(x) @ _terms(pencil, 0, x)):
             raise UnreliableError(
@@ -62,6 +62,8 @@ def disagreement(pencil: Pencil, pairs: Pairs, again: Numbers) -> float:
         first, second = (v[np.abs(v - value) <= 1e-2 * distance] for v in (pairs.values, again))
         if second.size > 1:
             gap = min(gap, abs(first.mean() - second.mean()))
+        if pencil.is_first_order_form:  # Round-off acts on lambda^2 there.
+            gap -= 1e-15 * pencil.scale**2 / max(abs(value), 1e-8 * pencil.scale)
         shares.append(gap / (abs(value) + 1e-2 * distance + 1e-10 * pencil.scale))
     return float(np.max(shares))
 

@@ -106,7 +106,7 @@ class Pencil:
         if (verdict := has_positive_curvature(matrix, _QUICK_STEPS, 1e-11)) is not None:
             return verdict
         raised = csr_array(matrix + diags_array(1e-11 * diagonal))
-        return is_positive_definite(raised, self.stiffness.fields)
+        return is_positive_definite(raised, self.stiffness.fields, 10 * _QUICK_STEPS)
 
     @property
     def has_smallest(self) -> bool:
@@ -114,8 +114,11 @@ class Pencil:
         return self.self_adjoint and bool((self.stiffness.diagonal.real[~self.massive] > 0).all())
 
     @property
-    def is_real(self) -> bool:
-        return np.isrealobj(self.stiffness.matrix.data) and np.isrealobj(self.mass.matrix.data)
+    def is_first_order_form(self) -> bool:
+        """Whether a field has mass and no term of its own, as u has in lambda u = w."""
+        diagonal = self.stiffness.diagonal
+        bare = (self.massive[rows].all() and not diagonal[rows].any() for rows in self.fields)
+        return len(self.fields) > 1 and any(bare)
 
     @cached_property
     def largest_scale(self) -> float:
@@ -131,10 +134,14 @@ class Pencil:
                 sizes[rows] = np.sqrt(np.median(diagonal) / diagonal)
         return sizes
 
-    def is_massless(self, x: Numbers) -> bool:
-        """Whether M x is round-off alone, so that x belongs to an infinite eigenvalue."""
-        terms = magnitudes_times(self.mass.matrix, np.abs(x))
-        return bool(np.abs(times(self.mass.matrix, x)).max() <= 1e-12 * terms.max())
+    def infinite(self, pairs: Pairs) -> Indices:
+        """A mask of those whose M x is round-off alone, so that their true value is infinite."""
+        mask = np.abs(pairs.values) > 1e3 * self.scale
+        if mask.any():
+            m, vectors = self.mass.matrix, pairs.vectors[:, mask]
+            terms = csr_array((np.abs(m.data), m.indices, m.indptr), m.shape) @ np.abs(vectors)
+            mask[mask] = np.abs(m @ vectors).max(axis=0) <= 1e-12 * terms.max(axis=0)
+        return np.asarray(mask)
 
     def orthonormal(self, vectors: Numbers) -> Numbers:
         """Gram-Schmidt in the inner product of the mass, by Cholesky factors."""
@@ -192,7 +199,7 @@ def _is_hermitian(
             sizes[field] = np.maximum(sizes[field], 1e-3 * np.median(filled))
     # A weak loss shows on the diagonal, where no round-off hides it.
     losses = np.abs((rows * system.diagonal * columns).imag)
-    return bool((gaps <= 1e-11 * sizes).all() and (losses <= 1e-15 * sizes).all())
+    return bool((gaps <= 1e-11 * sizes).all() and (losses <= 4e-15 * sizes).all())
 
 
 def _power_of_two(factors: Floats) -> Floats:

@@ -50,7 +50,7 @@ def shifts_around(pencil: Pencil, target: complex) -> Iterator[complex]:
 
 
 def inverse_at(pencil: Pencil, solver: Solver, shift: complex) -> Inverse:
-    """It raises if two steps of inverse iteration show the shift to be an eigenvalue."""
+    """It raises if a few steps of inverse iteration show the shift to be an eigenvalue."""
     inverse = Inverse(shift, solver.checked(pencil.shifted(shift)))
     x = np.random.default_rng(0).standard_normal(pencil.size)
     for _ in range(3):

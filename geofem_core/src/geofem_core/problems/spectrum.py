@@ -85,10 +85,9 @@ def _of_unit_mass(pencil: Pencil, y: Numbers) -> Numbers:
     y = y / (columns * y)[np.abs(columns * y).argmax()]
     x = columns * y
     mass = abs(np.vdot(x, times(m.matrix, y) / rows))
-    if not pencil.self_adjoint:
-        if mass < 1e-12 * np.abs(x / rows) @ magnitudes_times(m.matrix, np.abs(y)):
-            return np.asarray(x)
-    return np.asarray(x / np.sqrt(mass))
+    if pencil.self_adjoint or mass > 1e-12 * abs(x / rows) @ magnitudes_times(m.matrix, abs(y)):
+        x = x / np.sqrt(mass)
+    return np.asarray(x)
 
 
 class _Spectrum:
@@ -225,14 +224,14 @@ class _Spectrum:
             if np.iscomplexobj(vectors) and not vectors.imag.any():
                 vectors = vectors.real
         pairs = Pairs(values, vectors, pairs.shifts)
-        # Only a value that is far above those of single cells can be an infinite one in disguise.
-        if any(map(pencil.is_massless, vectors.T[np.abs(values) > 1e3 * pencil.scale])):
+        if pencil.infinite(pairs).any():
             raise UnreliableError("the count exceeds the number of finite eigenvalues")
         self.residual = largest_residual(pencil, pairs)
         if not self.residual <= self._tolerance:
             raise UnreliableError(
-                f"the eigenvalues did not converge: the residual is {self.residual:.1e}. Is the "
-                "count below the number of finite eigenvalues?"
+                f"the eigenvalues did not converge: the residual is {self.residual:.1e}. "
+                "They may lie too far apart for one shift, or too far from it; ask for fewer, with "
+                "a near close to them."
             )
         if pencil.self_adjoint:
             require_rayleigh_quotients(pencil, pairs, self._tolerance)
