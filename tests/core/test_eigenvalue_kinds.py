@@ -23,10 +23,6 @@ def no_dense_matrices_after_a_failure(monkeypatch):
     monkeypatch.setattr(spectrum, "_MOST_DENSE_AS_LAST_RESORT", 0)
 
 
-def by_frequency(values):
-    return values[np.argsort(values.imag)]
-
-
 @pytest.mark.parametrize("cells", [20, 60])
 @pytest.mark.parametrize("held", [True, False], ids=["held", "free"])
 def test_a_damped_steel_bar_decays_at_half_the_damping_rate(cells, held):
@@ -221,3 +217,34 @@ def test_the_residual_of_a_small_field_is_judged_on_its_own_scale():
     )
     assert largest_residual(pencil, right) < 1e-13
     assert largest_residual(pencil, wrong) > 1e-3
+
+
+@pytest.mark.parametrize("cells", [20, 60])
+def test_the_components_of_one_field_may_have_different_units(cells):
+    length = 1e-6
+    V = lagrange(moved(box(1, cells), length), 2, shape=[2])
+
+    def motion(u, v, at):
+        return u[1] * v[0] - YOUNG * grad(u)[0, 0] * grad(v)[1, 0] - 1e7 * DENSITY * u[1] * v[1]
+
+    values, _ = gf.Problem(motion, V, gf.dirichlet(V)).eigenpairs(
+        lambda u, v, at: u[0] * v[0] + DENSITY * u[1] * v[1], 2
+    )
+    first = np.pi / length * np.sqrt(YOUNG / DENSITY)
+    assert values == pytest.approx([-5e6 - 1j * first, -5e6 + 1j * first], rel=1e-6)
+
+
+@pytest.mark.parametrize("cells", [20, 60])
+def test_the_mass_may_take_one_field_into_the_equation_of_another(cells):
+    """Two groups of neutrons in a slab: the slow ones cause fission, which gives fast ones."""
+    spaces = [lagrange(mesh, 2) for mesh in [box(1, cells)] * 2]
+
+    def losses(trial, test, at):
+        (fast, slow), (v, q) = trial, test
+        leaks = stiffness(fast, v, at) + stiffness(slow, q, at)
+        return leaks + 3 * fast * v + (8 * slow - 2 * fast) * q
+
+    problem = gf.Problem(losses, spaces, [gf.dirichlet(V) for V in spaces])
+    values, _ = problem.eigenpairs(lambda u, v, at: u[1] * v[0], 2)
+    buckling = np.pi**2 * np.array([1, 4])
+    assert values == pytest.approx((buckling + 3) * (buckling + 8) / 2, rel=1e-4)

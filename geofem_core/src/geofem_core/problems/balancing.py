@@ -1,7 +1,8 @@
 """Factors for each field and each equation that take the units out of A - lambda M.
 
 All is found from small tables with one size for each block. A change of units multiplies the rows
-and columns of these tables, and leaves the balanced matrices as they were.
+and columns of these tables, and leaves the balanced matrices as they were. A field is given by the
+indices of its unknowns, which are those of its equations too.
 """
 
 import itertools
@@ -10,13 +11,36 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Numbers
+from ..arrays import Floats, Indices, Numbers
 from ..data.matrices import magnitudes_times, times
+from ..interfaces.linear_system import LinearSystem
+from ..interfaces.mesh_space import MeshSpace
 
 _ABSENT = -1e5  # The logarithm that stands for a block of zeros.
+_ALIKE = 1e3  # Components whose rows differ by less are taken to have the same units.
 
 
-def block_sizes(matrix: csr_array, fields: Sequence[slice]) -> Floats:
+def fields_of(stiffness: LinearSystem, mass: LinearSystem) -> list[Indices]:
+    """Those that have free unknowns. Components in different units count as separate fields."""
+    fields: list[Indices] = []
+    for field in (field for field in stiffness.fields if len(field.free)):
+        rows = np.arange(field.rows.start, field.rows.stop, dtype=np.int32)
+        copies = field.space.copies if isinstance(field.space, MeshSpace) else 1
+        parts = [part for c in range(copies) if (part := rows[field.free % copies == c]).size]
+        sizes = np.array([[np.median(s.row_sizes[p]) for p in parts] for s in (stiffness, mass)])
+        fields += [rows] if (sizes.max(axis=1) <= _ALIKE * sizes.min(axis=1)).all() else parts
+    return fields
+
+
+def labels_of(fields: Sequence[Indices]) -> Indices:
+    """The field of each unknown."""
+    labels = np.empty(sum(map(len, fields)), np.int16)
+    for f, rows in enumerate(fields):
+        labels[rows] = f
+    return labels
+
+
+def block_sizes(matrix: csr_array, fields: Sequence[Indices]) -> Floats:
     """[f, g]: the sum of |A[i, j]| in a block, if all its rows were like its median one."""
     sizes = np.zeros((len(fields), len(fields)))
     for g, columns in enumerate(fields):
@@ -27,13 +51,10 @@ def block_sizes(matrix: csr_array, fields: Sequence[slice]) -> Floats:
     return sizes
 
 
-def scaled_blocks(matrix: csr_array, fields: Sequence[slice], factors: Numbers) -> csr_array:
+def scaled_blocks(matrix: csr_array, fields: Sequence[Indices], factors: Numbers) -> csr_array:
     """The matrix with block [f, g] multiplied by factors[f, g]. It shares the indices."""
-    data = matrix.data.astype(np.result_type(matrix.dtype, factors))
-    counts = [rows.stop - rows.start for rows in fields]
-    for rows, row_factors in zip(fields, factors, strict=True):
-        entries = slice(matrix.indptr[rows.start], matrix.indptr[rows.stop])
-        data[entries] *= np.repeat(row_factors, counts)[matrix.indices[entries]]
+    labels = labels_of(fields)
+    data = matrix.data * factors[np.repeat(labels, np.diff(matrix.indptr)), labels[matrix.indices]]
     return csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
@@ -91,7 +112,10 @@ def equilibrating_factors(sizes: Floats, counts: Floats) -> tuple[Floats, Floats
 
 
 def symmetrizing_factors(
-    matrices: Sequence[csr_array], fields: Sequence[slice], strengths: Floats, first: Sequence[int]
+    matrices: Sequence[csr_array],
+    fields: Sequence[Indices],
+    strengths: Floats,
+    first: Sequence[int],
 ) -> Numbers:
     """The factors of the equations that make the matrices Hermitian, if any factors do.
 
@@ -130,7 +154,7 @@ def _logarithms(sizes: Floats) -> Floats:
     return np.log(sizes, out=np.full(sizes.shape, _ABSENT), where=sizes > 0)
 
 
-def _within(rows: slice, vector: Floats) -> Floats:
+def _within(rows: Indices, vector: Floats) -> Floats:
     part = np.zeros(len(vector))
     part[rows] = vector[rows]
     return part

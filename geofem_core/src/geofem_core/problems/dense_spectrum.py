@@ -28,8 +28,8 @@ def dense_pairs(
     Each unknown is measured in its `sizes`. Another `seed` gives other round-off.
     """
     require_memory(100 * pencil.size**2, "so many eigenvalues")
-    massive, rings, passed = pencil.massive, [], 0
-    loads = pencil.mass.matrix.toarray()[:, massive] * massive[:, None]
+    massive, rings, passed = pencil.weighed, [], 0
+    loads = pencil.mass.matrix.toarray()[:, massive] * pencil.massive[:, None]
     loads = _square_root(loads, massive) if pencil.self_adjoint else loads * sizes[massive]
     # The odd factors keep the shifts away from eigenvalues that are round numbers.
     offset = 1e-9 * pencil.scale * (0.937 + 0.319 * seed)
@@ -103,7 +103,7 @@ def _pairs_from(
     """
     from scipy.linalg import eigh
 
-    massive = pencil.massive
+    massive = pencil.weighed
     if (images := _solved(pencil.shifted(shift).matrix.toarray(), loads)) is None:
         return None, 0.0
     if pencil.self_adjoint:
@@ -111,7 +111,7 @@ def _pairs_from(
         vectors, norm = images @ weights, np.abs(thetas).max()
     else:
         images = images / sizes[:, None]
-        members = np.eye(len(pencil.fields))[pencil.by_row(np.arange(len(pencil.fields)))]
+        members = np.eye(len(pencil.fields))[pencil.labels]
         gains = np.sqrt(members.T @ np.abs(images) ** 2 @ members[massive])
         even = pencil.by_row(even_sizes(gains))
         images = images * even[massive] / even[:, None]

@@ -10,7 +10,7 @@ by a second run with other round-off.
 import numpy as np
 
 from ..arrays import Floats, Numbers
-from ..data.matrices import magnitudes_times, times
+from ..data.matrices import magnitudes_times
 from .pencil import Pairs, Pencil, UnreliableError
 
 _LEAST_SHARE = 1e-3  # A field that is at rest in a mode is measured by this share of the largest.
@@ -22,9 +22,10 @@ def largest_residual(pencil: Pencil, pairs: Pairs) -> float:
     Each row is divided by its size first, so that the rows of a penalty hide no others.
     """
     a, m, shares = pencil.stiffness, pencil.mass, []
-    for value, x in zip(pairs.values, pairs.vectors.T, strict=True):
+    residuals = a.matrix @ pairs.vectors - (m.matrix @ pairs.vectors) * pairs.values
+    for value, x, residual in zip(pairs.values, pairs.vectors.T, residuals.T, strict=True):
         row_sizes = a.row_sizes + max(abs(value), 1e-6 * pencil.scale) * m.row_sizes
-        gaps = np.abs(times(a.matrix, x) - value * times(m.matrix, x)) / row_sizes
+        gaps = np.abs(residual) / row_sizes
         sizes = _field_sizes(pencil, np.abs(x))
         if len(sizes) > 1:
             terms = _field_sizes(pencil, _terms(pencil, value, x) / row_sizes)
@@ -38,8 +39,13 @@ def require_rayleigh_quotients(pencil: Pencil, pairs: Pairs, tolerance: float) -
 
     The values come from the inverse, and for a mixture of modes that gives another mean.
     """
-    for value, x, shift in zip(pairs.values, pairs.vectors.T, pairs.shifts, strict=True):
-        energy, mass = (np.vdot(x, times(b.matrix, x)) for b in (pencil.stiffness, pencil.mass))
+    energies, masses = (
+        np.einsum("ik,ik->k", pairs.vectors.conj(), system.matrix @ pairs.vectors)
+        for system in (pencil.stiffness, pencil.mass)
+    )
+    for value, x, shift, energy, mass in zip(
+        pairs.values, pairs.vectors.T, pairs.shifts, energies, masses, strict=True
+    ):
         # An eigenvalue of zero has no size of its own, but takes errors from the shift.
         near_zero = min(0.1 * tolerance * abs(value - shift), 1e-8 * pencil.scale)
         excess = abs(energy - value * mass) - (tolerance * abs(value) + near_zero) * abs(mass)

@@ -14,6 +14,8 @@ from ..interfaces.linear_system import LinearSystem
 from .balancing import (
     block_sizes,
     equilibrating_factors,
+    fields_of,
+    labels_of,
     scaled_blocks,
     symmetrizing_factors,
     typical_eigenvalues,
@@ -51,10 +53,12 @@ class Pencil:
     Attributes:
         stiffness: R A C.
         mass: R M C.
-        fields: The rows of each field that has any.
+        fields: The rows of each field, or of each of its components if their units differ.
+        labels: The field of each row.
         rows: The diagonal of R, by field.
         columns: The diagonal of C, by field.
         scale: The typical eigenvalue of a single cell, in the field where that is least.
+        top_scale: The same, in the field where that is greatest.
         hermitian: Whether both matrices are, once each equation has a suitable factor.
     """
 
@@ -62,19 +66,20 @@ class Pencil:
         if not mass.row_sizes.any():
             raise InputError("the mass is zero on all unknowns that are free")
         self.stiffness, self.mass, self.size = stiffness, mass, mass.matrix.shape[0]
-        self.fields = [field.rows for field in stiffness.fields if len(field.free)]
+        self.fields = fields_of(stiffness, mass)
+        self.labels = labels_of(self.fields)
         self.rows: Numbers = np.ones(1)
         self.columns: Floats = np.ones(1)
         self._has_negative_mass = bool((mass.diagonal.real[self.massive] < 0).any())
         if len(self.fields) > 1:
             self._balance(abs(near or 0))
         else:
-            self.scale = self._top_scale = float(np.median(self._row_ratios())) or 1.0
+            self.scale = self.top_scale = float(np.median(self._row_ratios())) or 1.0
             self.hermitian = self._is_hermitian(self.rows, self.columns)
 
     def by_row(self, of_fields: Numbers) -> Numbers:
         """One number for each field, repeated for its rows."""
-        return np.repeat(of_fields, [rows.stop - rows.start for rows in self.fields])
+        return np.asarray(of_fields[self.labels])
 
     def shifted(self, shift: complex) -> LinearSystem:
         """A - shift M."""
@@ -84,7 +89,7 @@ class Pencil:
 
     @cached_property
     def massive(self) -> Indices:
-        """A mask of the unknowns with mass.
+        """A mask of the rows with mass.
 
         A basis function that vanishes where the mass lies, as on a boundary, may leave round-off
         in its row, and the square of that on the diagonal. A light material leaves both alike.
@@ -93,6 +98,14 @@ class Pencil:
         largest = self.by_row(np.array([sizes[rows].max() for rows in self.fields]))
         round_off = (sizes < 1e-13 * largest) & (np.abs(self.mass.diagonal) < 1e-8 * sizes)
         return np.asarray((sizes > 0) & ~round_off)
+
+    @cached_property
+    def weighed(self) -> Indices:
+        """A mask of the columns with mass. They need not be those rows, as in a fission source."""
+        if self.hermitian:
+            return self.massive
+        round_off = ~self.massive & (self.mass.row_sizes > 0)
+        return np.asarray((_magnitudes(self.mass.matrix).T @ self.massive > 0) & ~round_off)
 
     @cached_property
     def self_adjoint(self) -> bool:
@@ -123,7 +136,7 @@ class Pencil:
     @cached_property
     def largest_scale(self) -> float:
         """The typical eigenvalue of the stiffest or lightest cell."""
-        return max(self._top_scale, float(self._row_ratios().max()))
+        return max(self.top_scale, float(self._row_ratios().max()))
 
     def natural_sizes(self) -> Floats:
         """How large each unknown is beside the others of its field, for the same mass."""
@@ -139,7 +152,7 @@ class Pencil:
         mask = np.abs(pairs.values) > 1e3 * self.scale
         if mask.any():
             m, vectors = self.mass.matrix, pairs.vectors[:, mask]
-            terms = csr_array((np.abs(m.data), m.indices, m.indptr), m.shape) @ np.abs(vectors)
+            terms = _magnitudes(m) @ np.abs(vectors)
             mask[mask] = np.abs(m @ vectors).max(axis=0) <= 1e-12 * terms.max(axis=0)
         return np.asarray(mask)
 
@@ -158,9 +171,9 @@ class Pencil:
 
     def _balance(self, near: float) -> None:
         matrices, fields = (self.stiffness.matrix, self.mass.matrix), self.fields
-        counts = np.array([rows.stop - rows.start for rows in fields], float)
+        counts = np.array([len(rows) for rows in fields], float)
         a, m = (block_sizes(matrix, fields) for matrix in matrices)
-        self.scale, self._top_scale = typical_eigenvalues(a, m, counts)
+        self.scale, self.top_scale = typical_eigenvalues(a, m, counts)
         both = np.array([a, max(near, self.scale) * m])
         rows, columns = equilibrating_factors(both.sum(axis=0), counts)
         massive_first = np.argsort(m.diagonal() == 0, kind="stable").tolist()
@@ -187,7 +200,7 @@ class Pencil:
 
 
 def _is_hermitian(
-    system: LinearSystem, rows: Numbers, columns: Floats, fields: Sequence[slice]
+    system: LinearSystem, rows: Numbers, columns: Floats, fields: Sequence[Indices]
 ) -> bool:
     """Whether R A C equals its adjoint to round-off, with each field on its own scale."""
     matrix, x = system.matrix, np.random.default_rng(0).uniform(1, 2, len(rows))
@@ -200,6 +213,11 @@ def _is_hermitian(
     # A weak loss shows on the diagonal, where no round-off hides it.
     losses = np.abs((rows * system.diagonal * columns).imag)
     return bool((gaps <= 1e-11 * sizes).all() and (losses <= 4e-15 * sizes).all())
+
+
+def _magnitudes(matrix: csr_array) -> csr_array:
+    """SciPy's abs would sort the indices in place, which other matrices may share."""
+    return csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _power_of_two(factors: Floats) -> Floats:

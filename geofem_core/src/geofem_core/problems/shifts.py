@@ -13,13 +13,17 @@ import numpy as np
 
 from ..arrays import Numbers
 from ..data.matrices import times
-from ..errors import InputError, SolveError
+from ..errors import InputError, SingularError, SolveError
 from ..interfaces.solution import LinearSolve
 from ..interfaces.solver import Solver
 from .definiteness import is_positive_definite
 from .pencil import Pencil, UnreliableError
 
 _SAFE_SHIFT = 1e-6  # Of the typical eigenvalue.
+
+
+class NoLowerBoundError(InputError):
+    """No shift makes A - s M positive definite."""
 
 
 @dataclass(eq=False)
@@ -66,18 +70,21 @@ def inverse_below_all(pencil: Pencil, solver: Solver) -> Inverse:
     Zero is best for a part that is held: a slender one has its lowest eigenvalues many orders
     below the pencil's scale, and from any farther off they would look alike.
     """
-    for share in (0.0, 1e-10) if _is_held(pencil) else ():
-        if solve := _if_definite(pencil, solver, -share * pencil.scale):
-            return Inverse(-share * pencil.scale, solve)
-    shift = -_SAFE_SHIFT * pencil.scale
-    while (solve := _if_definite(pencil, solver, shift)) is None:
-        shift *= 4
-        if shift < -1e8 * pencil.largest_scale:
-            raise InputError(
-                "no lower bound of the eigenvalues was found, as the terms are not positive on "
-                "the unknowns without mass; give near"
-            )
-    return Inverse(shift, solve)
+    shifts = [0.0, -1e-10 * pencil.scale] if _is_held(pencil) else []
+    shifts.append(-_SAFE_SHIFT * pencil.scale)
+    while shifts[-1] > -1e8 * pencil.largest_scale:
+        shifts.append(4 * shifts[-1])
+    for shift in shifts:
+        try:
+            if solve := _if_definite(pencil, solver, shift):
+                return Inverse(shift, solve)
+        except SingularError:  # A stiffer field that is free needs a larger shift.
+            if -shift > 1e-3 * pencil.largest_scale:
+                raise
+    raise NoLowerBoundError(
+        "no lower bound of the eigenvalues was found, as the terms are not positive on the "
+        "unknowns without mass; give near"
+    )
 
 
 def _is_held(pencil: Pencil) -> bool:
@@ -93,10 +100,10 @@ def _if_definite(pencil: Pencil, solver: Solver, shift: float) -> LinearSolve | 
     with suppress(SolveError):
         solve = solver.checked(system)
         probe = solve(np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(len(diagonal)))
-    if -shift < _SAFE_SHIFT * pencil.scale:
-        # A mode too near the shift would leave the solves few digits, and iterations none.
-        if probe is None:
-            return None
+    # A mode too near the shift would leave the solves few digits, and iterations none.
+    if probe is None and -shift < _SAFE_SHIFT * pencil.top_scale:
+        return None
+    if probe is not None and -shift < _SAFE_SHIFT * pencil.scale:
         energy, mass = (
             np.vdot(probe.x, times(b, probe.x)).real for b in (system.matrix, pencil.mass.matrix)
         )

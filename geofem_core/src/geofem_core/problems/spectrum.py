@@ -27,7 +27,7 @@ from .deflation import GeneralSearch, SelfAdjointSearch
 from .dense_spectrum import dense_pairs
 from .eigenpair_checks import disagreement, largest_residual, require_rayleigh_quotients
 from .pencil import Pairs, Pencil, UnreliableError
-from .shifts import Inverse, inverse_at, inverse_below_all, shifts_around
+from .shifts import Inverse, NoLowerBoundError, inverse_at, inverse_below_all, shifts_around
 
 _MOST_DENSE = 200
 _MOST_DENSE_AS_LAST_RESORT = 1500
@@ -70,7 +70,7 @@ def _ignored_constants(
         if not open_constants(split, split.system(matrices[1]), names):
             return []
     # Each block is brought to size 1, so that neither matrix is lost in the other's round-off.
-    fields = [slice(*ends) for ends in itertools.pairwise(split.starts)]
+    fields = [np.arange(*ends) for ends in itertools.pairwise(split.starts)]
     sizes = [block_sizes(matrix, fields) for matrix in matrices]
     a, m = (
         scaled_blocks(matrix, fields, 1 / np.where(size > 0, size, 1))
@@ -118,7 +118,7 @@ class _Spectrum:
                 try:
                     with quiet_blas():
                         return self._iterated()
-                except UnreliableError:
+                except (UnreliableError, NoLowerBoundError):
                     if size > _MOST_DENSE_AS_LAST_RESORT:
                         raise
             return self._dense()
