@@ -248,3 +248,11 @@ def test_the_mass_may_take_one_field_into_the_equation_of_another(cells):
     values, _ = problem.eigenpairs(lambda u, v, at: u[1] * v[0], 2)
     buckling = np.pi**2 * np.array([1, 4])
     assert values == pytest.approx((buckling + 3) * (buckling + 8) / 2, rel=1e-4)
+
+
+def test_a_target_far_above_all_gives_the_largest():
+    cells = 30
+    V = lagrange(box(1, cells))
+    values, _ = gf.Problem(stiffness, V, gf.dirichlet(V)).eigenpairs(mass, 2, near=1e30)
+    cosines = np.cos(np.pi * np.array([cells - 2, cells - 1]) / cells)
+    assert values == pytest.approx(6 * cells**2 * (1 - cosines) / (2 + cosines), rel=1e-10)

@@ -42,9 +42,12 @@ class Pairs:
 
     def nearest(self, target: complex, count: int) -> "Pairs":
         """Nearest first. Of two that are equally near, the one above or to the right is first."""
-        offsets = self.values - target
-        distances = np.abs(offsets) - 1e-8 * (offsets.real + offsets.imag / 2)
-        return self[np.argsort(distances, kind="stable")[:count]]
+        values = self.values
+        # |lambda - t| - |t|, in a form that keeps its digits for a target that is far away.
+        squares = (values.conj() * (values - 2 * target)).real
+        keys = squares / (np.abs(values - target) + abs(target) + 1e-300)
+        keys -= 1e-8 * (values.real + values.imag / 2)
+        return self[np.argsort(keys, kind="stable")[:count]]
 
 
 class Pencil:
