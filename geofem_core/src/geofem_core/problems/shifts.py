@@ -48,6 +48,8 @@ def shifts_around(pencil: Pencil, target: complex) -> Iterator[complex]:
         shares = [share for share in (1e-6, 1e-4, 1e-2) if share * pencil.scale > abs(target)]
     elif _is_held(pencil):
         shares = [0.0, _SAFE_SHIFT, 1e-9, 1e-4, 1e-2]
+    elif pencil.self_adjoint:  # Its other modes suffer least from a shift near the free motions.
+        shares = [1e-9, _SAFE_SHIFT, 0.0, 1e-4, 1e-2]
     else:
         shares = [_SAFE_SHIFT, 1e-9, 0.0, 1e-4, 1e-2]
     yield from (target - share * pencil.scale for share in shares)
