@@ -147,9 +147,11 @@ class LinearSystem:
             np.random.default_rng(self.sharing.team.rank).uniform(1, 2, self.matrix.shape[0])
         )
         gap = np.abs(summed(times(self.matrix, x) - (self.matrix.T @ x).conj()))
-        sample = self.row_sizes[:: 1 + len(gap) // 1000]
-        floor = 1e-3 * np.median(sample) if len(sample) else 0  # A row may be round-off alone.
-        return not self.sharing.team.any(gap > 1e-11 * np.maximum(self.row_sizes, floor))
+        sizes = self.row_sizes.copy()
+        for part in (sizes[rows] for rows in self._rows if len(sizes[rows])):
+            # A row may be round-off alone.
+            np.maximum(part, 1e-3 * np.median(part[:: 1 + len(part) // 1000]), out=part)
+        return not self.sharing.team.any(gap > 1e-11 * sizes)
 
     @cached_property
     def diagonal(self) -> Numbers:

@@ -118,7 +118,7 @@ class Inverse:
                     notes.append(constant.judge(source, constant.share_of(sizes)))
                     load = load - source * constant.weights
             solution = self._solve(split.restricted(load), start)
-            if base is None and solution.iterations:
+            if base is None and (solution.iterations or len(split.spaces) > 1):
                 self._sharpen(solution, split.restricted(load))
         x = x + split.extended(solution.x, np.zeros(len(x)))
         for constant in self.constants:
@@ -130,7 +130,7 @@ class Inverse:
         return solution
 
     def _sharpen(self, solution: Solution, rhs: Floats) -> None:
-        """Iterations spend their digits on a field's level, as in kelvin; win them back."""
+        """A solver spends its digits on a field's level, as in kelvin; win them back."""
         system = self.system
         levels = system.norms(solution.x)
         share = np.min(

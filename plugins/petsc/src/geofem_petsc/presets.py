@@ -27,9 +27,10 @@ def preset(system: LinearSystem) -> tuple[dict[str, Any], list[list[int]]]:
     sharing, team = system.sharing, system.sharing.team
     diagonal = sharing.summed(system.matrix.diagonal())
     fields = [(i, f) for i, f in enumerate(system.fields) if team.any(len(f.free))]
-    has_zeros = [
-        team.any(np.abs(diagonal[f.rows]) <= 1e-14 * system.row_sizes[f.rows]) for _, f in fields
-    ]
+    own = [np.abs(diagonal[f.rows]) for _, f in fields]  # The other fields have other units.
+    has_zeros = [team.any(part <= 1e-14 * team.largest(part.max(initial=0))) for part in own]
+    if len(fields) == 1:
+        has_zeros = [team.any(np.abs(diagonal) <= 1e-14 * system.row_sizes)]
     signs = [np.sign(team.total(diagonal[f.rows].sum())) for _, f in fields]
     sign = next((s for s, zeros in zip(signs, has_zeros, strict=True) if not zeros), 1)
     is_elliptic = [s == sign and not zeros for s, zeros in zip(signs, has_zeros, strict=True)]

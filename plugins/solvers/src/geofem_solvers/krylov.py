@@ -153,10 +153,13 @@ class _Krylov(Solver):
 def _diagonal(system: LinearSystem) -> Floats:
     """|diag A|; where that is zero, as for a pressure, the diagonal of the Schur complement."""
     diagonal = np.abs(system.diagonal)
-    missing = diagonal <= 1e-14 * system.row_sizes
+    sizes = system.row_sizes.copy()
+    for field in system.fields if len(system.fields) > 1 else ():  # The others have other units.
+        sizes[field.rows] = abs(system.matrix[field.rows][:, field.rows]).sum(axis=1)
+    missing = diagonal <= 1e-14 * sizes
     if missing.any():
         inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=~missing)
-        diagonal[missing] = abs(system.matrix[missing]).power(2) @ inverse
+        diagonal[missing] = abs(system.matrix[missing] * system.matrix.T[missing]) @ inverse
     return np.where(diagonal > 0, diagonal, 1.0)
 
 

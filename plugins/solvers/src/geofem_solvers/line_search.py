@@ -13,6 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from geofem_core import SolveError
 from geofem_core.extend import Floats
 
 from .convergence import Gauge, Iterate, Solve
@@ -44,7 +45,7 @@ class LineSearch:
         self._lengths = gauge.norms(step)
         self._scales = np.maximum(gauge.variations(now.x), self._lengths) + 1e-300
         self._judged = np.ones(gauge.count, bool)
-        self.crossed = False
+        self._strict, self.crossed = solve is None, False
 
     def result(self, whole: Iterate) -> Iterate | None:
         """The next iterate, given that of the whole step. None if no share of it helps."""
@@ -76,7 +77,11 @@ class LineSearch:
             return True
         if self._solve is None:
             return False
-        following = gauge.norms(self._solve(-trial.residual)) / self._scales
+        try:
+            following = gauge.norms(self._solve(-trial.residual)) / self._scales
+        except SolveError:
+            self._solve = None
+            return False
         return self._length(following) <= factor * self._length(self._lengths / self._scales)
 
     def _excuse(self, whole: Iterate) -> bool:
@@ -85,7 +90,7 @@ class LineSearch:
         The heat of a current is one: the step that finds the current does not foresee it.
         """
         gauge = self._gauge
-        if gauge.count == 1 or self._solve is None or not np.isfinite(whole.size):
+        if gauge.count == 1 or self._strict or not np.isfinite(whole.size):
             return False
         before, judged = gauge.excess(self._now), self._judged.copy()
         for field in np.flatnonzero(gauge.excess(whole) > before):
