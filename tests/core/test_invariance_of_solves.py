@@ -138,8 +138,16 @@ def test_bookkeeping_does_not_matter(kind, data, order, idle, split):
 
 
 @pytest.mark.parametrize("kind", ["steady", "nonlinear"])
-@pytest.mark.parametrize("solver", ["auto", "multigrid", "gmres"])
-@pytest.mark.parametrize("cells", [12, 50])
+@pytest.mark.parametrize(
+    ("solver", "cells"),
+    [("gmres", 12), ("multigrid", 12), ("multigrid", 30), ("auto", 30), ("auto", 80)],
+)
 def test_either_side_of_the_sizes_at_which_solvers_change(kind, solver, cells):
     scales = {"units": (1e9, 1e-7, 1.0), "factors": (1e-10, 1e8, 1.0)}
     assert_unchanged(Model(kind, 2, solver, cells, **scales))
+
+
+@pytest.mark.parametrize("solver", ["direct", "rslab", "multigrid"])
+def test_a_chain_of_fields_that_drive_each_other_is_not_singular(solver):
+    scales = {"units": (1.7e-12, 1.7e11, 1.7e10), "factors": (0.17, 1.7, 1.7e8), "length": 1.7e-5}
+    assert_unchanged(Model("nonlinear", 3, solver, 20, offsets=(0, 273.15, 0), **scales))

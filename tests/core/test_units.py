@@ -1,4 +1,4 @@
-"""Models in SI units on which one norm, the chain rule or a hasty diagnosis gives a wrong number."""
+"""Models in SI units on which one norm, the chain rule or a hasty diagnosis goes wrong."""
 
 import numpy as np
 import pytest
@@ -301,7 +301,7 @@ def test_newton_presses_a_string_on_a_floor(cells, penalty, guess):
 
 
 def test_a_failure_of_newton_says_what_to_try():
-    with pytest.raises(gf.SolveError, match="Try a guess nearer.*softer penalty"):
+    with pytest.raises(gf.SolveError, match=r"Try a guess nearer.*softer penalty"):
         gf.Problem(lambda u, v, at: (u * u + 1) * v, line(2)).solve(guess=0.7)
 
 

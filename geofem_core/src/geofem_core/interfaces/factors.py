@@ -10,10 +10,12 @@ from ..arrays import Floats, Numbers
 from ..data.matrices import scaled_copy, times
 from ..data.team import Sharing
 from ..errors import SingularError
+from .linear_system import LinearSystem
 from .solution import Solution
 
 _MOST_REFINEMENTS = 12
 _NULL = 1e-15  # |A z| / |z| for a null vector, in a matrix whose rows are of size 1.
+_WEAKEST = 1e-8  # What a coupling is scaled down to, if it goes one way only.
 _SINGULAR = (
     "the system is singular to working precision, so it has no unique solution. Look for a missing "
     "boundary condition or term, a coefficient that is zero, or a pair of spaces that is "
@@ -80,14 +82,19 @@ class Factors:
 
 
 def solve_by_factors(
-    matrix: csr_array, factorise: Callable[[csr_array], Callable[[Floats], Floats]], name: str
+    matrix: csr_array | LinearSystem,
+    factorise: Callable[[csr_array], Callable[[Floats], Floats]],
+    name: str,
 ) -> Factors:
     """A direct solver's function of b, whose results carry `name` as their method.
 
     `factorise` gets a scaled copy of the matrix, and returns a function that solves with it. At a
-    pivot of zero it may raise NumPy's LinAlgError.
+    pivot of zero it may raise NumPy's LinAlgError. Given the whole system in place of its matrix,
+    the scaling also knows the fields, which may be in any units.
     """
-    scaled, rows, columns = _equilibrated(matrix)
+    system = matrix if isinstance(matrix, LinearSystem) else LinearSystem(matrix)
+    matrix = system.matrix
+    scaled, rows, columns = _equilibrated(matrix, *_by_fields(system))
     try:
         factors = Factors(matrix, rows, columns, factorise(scaled), name)
     except np.linalg.LinAlgError:
@@ -96,13 +103,42 @@ def solve_by_factors(
     return factors
 
 
-def _equilibrated(matrix: csr_array) -> tuple[csr_array, Floats, Floats]:
+def _by_fields(system: LinearSystem) -> tuple[Floats, Floats]:
+    """Factors for rows and columns with which no field drowns in its coupling to another.
+
+    Where one field drives another and gets nothing back, rows and columns can be of like size while
+    a whole diagonal block is round-off.
+    """
+    rows, columns = np.ones((2, system.matrix.shape[0]))
+    if len(system.fields) < 2 or system.symmetric:
+        return rows, columns
+    sizes = system._couplings / np.sqrt(system._counts)[:, None]
+    has_own = sizes.diagonal() > 0
+    own, couplings = sizes.diagonal()[has_own], sizes[np.ix_(has_own, has_own)]
+    gains = couplings / np.sqrt(np.outer(own, own)) * (1 - np.eye(len(own)))
+    # What a circle of couplings gains is the same in any units.
+    least = max(np.abs(np.linalg.eigvals(gains)).max(initial=0), _WEAKEST)
+    if gains.max(initial=0) <= 1e3 * least:
+        return rows, columns
+    units = np.ones(len(own))
+    for _ in own:
+        units = np.maximum(units, (gains * units).max(axis=1) / least)
+    row, column = np.zeros((2, len(sizes)))
+    row[has_own], column[has_own] = 1 / (np.sqrt(own) * units), units / np.sqrt(own)
+    for factors, sums in ((row, sizes @ column), (column, row * has_own @ sizes)):
+        factors[~has_own] = 1 / np.where(sums > 0, sums, 1)[~has_own]
+    counts = [len(field.free) for field in system.fields]
+    return np.repeat(row, counts), np.repeat(column, counts)
+
+
+def _equilibrated(
+    matrix: csr_array, rows: Floats, columns: Floats
+) -> tuple[csr_array, Floats, Floats]:
     """R A C with rows and columns of like size (Ruiz), so that units do not decide the pivots.
 
     For a matrix whose entries' sizes are symmetric, R is C.
     """
     sizes = csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    rows, columns = np.ones((2, matrix.shape[0]))
     for _ in range(12):
         row_sums, column_sums = rows * times(sizes, columns), columns * (sizes.T @ rows)
         if not (row_sums.all() and column_sums.all()):

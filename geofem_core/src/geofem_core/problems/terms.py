@@ -16,7 +16,7 @@ from ..forms.expression import Expression
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
 from ..forms.time import Clock, with_rate
-from ..integrals.assemble import as_operator, matrix_of, vector_of
+from ..integrals.assemble import matrix_of, vector_of
 from ..integrals.blocks import Blocks, state_name
 from ..integrals.layout import Spaces
 from ..integrals.regions import Where

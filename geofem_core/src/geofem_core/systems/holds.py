@@ -53,7 +53,7 @@ class WeaklyHeld(Constant):
     def levelled(self, x: Numbers, source: complex, size: float) -> Numbers:
         strength = self.net(self.hold)
         x = self.removed_from(x) + source / strength * self.vector
-        doubt = (_EPSILON * size + self.blur * abs(source)) / abs(strength)
+        doubt = (_EPSILON * size + 10 * self.blur * abs(source)) / abs(strength)
         if doubt > _MOST_DOUBT * self.split.team.largest(np.abs(x[self.rows]).max()):
             raise lost_in_round_off(self)
         return x

@@ -35,8 +35,10 @@ class Exact:
 
         scale = 1 / np.sqrt(np.abs(shifted.diagonal()))
         scaled = (diags_array(scale) @ shifted @ diags_array(scale)).tocsc()
+        # Entries far above the diagonal come from the units of coupled fields, and are no pivots.
+        threshold = 0.01 if np.abs(scaled.data).max(initial=0) < 100 else 0.0
         try:
-            factors = splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+            factors = splu(scaled, "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})
         except RuntimeError as error:
             raise SolveError(f"multigrid has no factors for a coarse level: {error}") from None
         self.cycle = lambda rhs: scale * factors.solve(scale * rhs)

@@ -22,7 +22,7 @@ class Pardiso(Solver):
         self.rtol = rtol
 
     def prepare(self, system: LinearSystem) -> LinearSolve:
-        return solve_by_factors(system.matrix, _factors, "pardiso")
+        return solve_by_factors(system, _factors, "pardiso")
 
 
 def _factors(matrix: csr_array) -> Callable[[Floats], Floats]:

@@ -89,7 +89,7 @@ class Factoriser:
                 )
             return inverse
 
-        return solve_by_factors(system.matrix, factorise, "rslab"), definite
+        return solve_by_factors(system, factorise, "rslab"), definite
 
     def _fill_of(
         self, system: LinearSystem, symmetric: bool, stored: csc_array | None = None

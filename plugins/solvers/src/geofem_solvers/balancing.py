@@ -7,7 +7,7 @@ import numpy as np
 from geofem_core import LinearSystem
 from geofem_core.extend import Floats
 
-_ALIKE = 1e6
+_ALIKE = 1e4
 _WEAKEST = 1e-3
 
 

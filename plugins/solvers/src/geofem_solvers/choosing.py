@@ -18,6 +18,7 @@ _FEW = {1: float("inf"), 2: 12_000, 3: 3_000}
 _FEW_ABOVE_3D = _FEW_FOR_SUPERLU = 2_000
 _ENTRIES_FOR_SUPERLU = 150_000
 _WITH_A_GUESS = 0.4  # Of the iterations, where many loads follow each other as in time steps.
+_COUPLED = 1.25  # Iterations on several fields are the harder to foresee, so factors win a tie.
 _QUICK_FACTORS = 1.0  # Seconds. Below this, no method is tried that has no forecast.
 _RSLAB = "geofem-rslab:rslab"
 
@@ -65,7 +66,7 @@ class Prospects:
             if others and self.still_worth_trying(others[0]):
                 return _because("factors would be large", [*others, *self._factors])
             return _because("no iterative method suits this matrix", self._factors)
-        seconds = self._seconds(foreseen[0])
+        seconds = self._seconds(foreseen[0]) * (_COUPLED if len(self._system.fields) > 1 else 1)
         if seconds > self.least_for_factors and (direct := self.roomy_factors):
             loads = self._system.loads
             if direct.setup + loads * direct.step < seconds:

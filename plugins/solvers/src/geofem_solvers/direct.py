@@ -33,7 +33,7 @@ class Direct(Solver):
     def prepare(self, system: LinearSystem) -> LinearSolve:
         spaces = [field.space for field in system.fields]
         flat = bool(spaces) and all(isinstance(s, MeshSpace) and s.mesh.dim <= 2 for s in spaces)
-        return solve_by_factors(system.matrix, partial(_factors, flat=flat), "direct")
+        return solve_by_factors(system, partial(_factors, flat=flat), "direct")
 
 
 def _factors(matrix: csr_array, flat: bool) -> Any:

@@ -1,6 +1,7 @@
 """SciPy's Krylov methods, with any other solver as the preconditioner."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from time import monotonic
 from typing import Any
 
@@ -74,9 +75,23 @@ class _Krylov(Solver):
         def solve(rhs: Floats, guess: Floats | None = None) -> Solution:
             if weigh is None or (weights := weigh(rhs)) is None:
                 return iterate(system.matrix, operator(apply), rhs, guess, self.rtol)
+            solution = weighted(rhs, guess, weights, 1e-4)
+            for _ in range(3):  # A rough x tells the scales better.
+                allowed = system.tolerances(rhs, solution.x, self.rtol)
+                met = (system.norms(system.residual(rhs, solution.x)) <= allowed).all()
+                if met or solution.iterations >= self.max_iterations or not allowed.all():
+                    break
+                weights = np.repeat(1 / allowed, [len(field.free) for field in system.fields])
+                more = weighted(
+                    rhs, solution.x, weights, 0.5 / float(np.linalg.norm(weights * rhs))
+                )
+                solution = replace(more, iterations=solution.iterations + more.iterations)
+            return solution
+
+        def weighted(rhs: Floats, guess: Floats | None, weights: Floats, goal: float) -> Solution:
             matrix = operator(lambda x: weights * (system.matrix @ x))
             inverse = operator(lambda residual: apply(residual / weights))
-            return iterate(matrix, inverse, weights * rhs, guess, 0.01 * self.rtol)
+            return iterate(matrix, inverse, weights * rhs, guess, goal)
 
         def iterate(
             matrix: csr_array | LinearOperator,
