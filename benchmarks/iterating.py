@@ -44,7 +44,7 @@ def iterations() -> None:
         ]
     )
 
-    heading("Stokes in a closed box, MINRES iterations", ["case", *["unknowns", "iterations"] * 3])
+    heading("Stokes in a closed box, GMRES iterations", ["case", *["unknowns", "iterations"] * 3])
     for dim, sizes in ((2, (2_500, 24_000, 100_000)), (3, (1_200, 4_300, 14_000))):
         runs = [
             with_geofem("Stokes", meshes.unstructured(dim, n), 2, "multigrid")[2]() for n in sizes

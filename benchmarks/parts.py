@@ -144,8 +144,13 @@ def parts() -> None:
         ours = min(before, _ours(case), key=lambda run: run.seconds)
         best = min(runs, key=lambda solver: runs[solver].seconds)
         ratios.append(runs[best].seconds / ours.seconds)
-        # A run that was ended would have needed at least as much as it had then.
-        peaks = [r.peak for s, r in runs.items() if r.peak and ("cholesky" in s or "bddc" in s)]
+        # Factors that were ended would have needed at least as much as they had then.
+        peaks = [
+            run.peak
+            for solver, run in runs.items()
+            if ("cholesky" in solver and run.peak and not run.numbers)
+            or (("cholesky" in solver or "bddc" in solver) and run.seconds < math.inf)
+        ]
         peak = min(peaks, default=runs[best].peak)
         if ours.unknowns > 100_000:
             memory.append(ours.peak / peak)

@@ -35,6 +35,23 @@ FILES = {
     "heat": ("transient.toml",),
     "adaptive": ("transient.toml", "time.scheme=adaptive", "time.tolerance=1e-2"),
     "nonlinear heat": ("transient.toml", "terms[0].form=dt(u)*v + (1 + u^2)*dot(grad(u), grad(v))"),
+    "storage on a part": (
+        "transient.toml",
+        "time.scheme=crank_nicolson",
+        "terms[0].form=where(x < 0.5, 1, 0)*dt(u + u^3)*v + dot(grad(u), grad(v)) - v",
+    ),
+    "contact": (
+        "plate.toml",
+        "mesh.cells=[12, 11]",
+        "dirichlet=[{value=0}]",
+        "terms=[{form='dot(grad(T), grad(v)) - 60*v + 1e6*maximum(T - 1, 0)*v'}]",
+    ),
+    "weak reaction": (
+        "plate.toml",
+        SMALL,
+        "dirichlet=[]",
+        "terms=[{form='dot(grad(T), grad(v)) + 1e-13*(T - 5 - x)*v'}]",
+    ),
     "unsteady stokes": (
         "paper/stokes.toml",
         SMALL,

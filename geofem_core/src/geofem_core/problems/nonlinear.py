@@ -203,7 +203,9 @@ class NonlinearSystem:
         """A term too weak for the residual to notice gives the level only if it is linear."""
         aside = start + size_of(constant, start, self.residual(start), matrix) * constant.vector
         with suppress(NotFiniteError):
-            here, there = (self._total.reaction(x, self._rate, constant) for x in (start, aside))
+            here, there = self.split.team.agreed(
+                lambda: [self._total.reaction(x, self._rate, constant) for x in (start, aside)]
+            )
             change = there - here
             if constant.share_of(np.abs(change)) > 1e-9 * constant.share_of(np.abs(here)) and (
                 with_hold(constant, system, lambda _: change) is not constant

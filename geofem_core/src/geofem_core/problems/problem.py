@@ -150,8 +150,8 @@ class Problem:
             step: The longest step; for "adaptive", the first.
             start: The first time.
             scheme: "backward_euler", "crank_nicolson", "bdf2" or "adaptive".
-            tolerance: For "adaptive": the error of a step, relative to the largest value so far.
-                By default 1e-4.
+            tolerance: For "adaptive": the error of a step, relative to how much the field has
+                varied so far. By default 1e-4.
             solver: As in `solve`.
             checkpoint: A file that is kept while the loop runs. If it exists, the loop goes on
                 after the step that it holds.
