@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import erf
 
 import geofem_core as gf
 
@@ -115,3 +117,10 @@ def test_the_wall_bears_the_beam(examples):
 def test_mistakes_in_the_file_are_named(solved, examples, name, setting, message):
     with pytest.raises(gf.InputError, match=message):
         gf.run(examples / f"analysis/{name}.toml", [setting])
+
+
+def test_ice_grows_as_in_neumanns_solution(solved):
+    stefan, diffusivity = 2100 * 10 / 3.34e5, 2.2 / (917 * 2100)
+    rate = brentq(lambda s: s * np.exp(s * s) * erf(s) - stefan / np.sqrt(np.pi), 0.01, 1)
+    ice = solved("analysis/freezing.toml")["report"]["ice"]
+    assert ice == pytest.approx(2 * rate * np.sqrt(diffusivity * 86400), rel=0.01)
