@@ -1,5 +1,7 @@
 """Models in SI units on which one norm, the chain rule or a hasty diagnosis goes wrong."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -312,3 +314,82 @@ def test_a_part_of_a_term_that_another_mesh_cuts_off_is_warned_of(recwarn):
     assert not recwarn
     with pytest.warns(gf.GeofemWarning, match=r"field 0 .* 50\.0+% .* a term of its own"):
         gf.Problem(lambda u, v, at: u[0] * v[0] + (u[1] - u[0]) * v[1], [V, W])
+
+
+@pytest.mark.parametrize("guess", [0.0, 1e5])
+def test_a_trace_species_converges_as_a_component_too(guess):
+    def form(u, v, at):
+        return (u[0] - 1e5) * v[0] + (1e12 * u[1] ** 3 + u[1] - 1e-5) * v[1]
+
+    u = gf.Problem(form, line(4, shape=(2,))).solve(guess=[guess, 0.0])
+    assert u(np.array([[0.5]])).ravel() == pytest.approx([1e5, 2e-6], rel=1e-8, abs=0)
+
+
+def test_a_nonlinear_solver_is_not_believed_for_a_high_level_or_a_huge_first_residual():
+    heating = gf.Problem(lambda u, v, at: (dt(u) - 0.01) * v + u * laplace(u, v), line(4))
+    with pytest.raises(gf.SolveError, match="no solution"):
+        last(heating.evolve(300.0, end=1, step=0.02, solver=Stopping(0)))
+    with pytest.raises(gf.SolveError, match="no solution"):
+        gf.Problem(lambda u, v, at: np.expm1(u) * v, line(4)).solve(Stopping(12), guess=20.0)
+
+
+def test_contact_that_round_off_hides_is_refused():
+    V, level = line(100), 1e5
+
+    def form(u, v, at):
+        return laplace(u, v) + v + 1e13 * np.minimum(u - level + 0.01, 0) * v
+
+    with pytest.raises(gf.SolveError, match="softer penalty"):
+        gf.Problem(form, V, gf.dirichlet(V, level)).solve(guess=level)
+
+
+def test_a_mass_of_gradients_alone_does_not_ring():
+    problem = gf.Problem(lambda u, v, at: dot(dt(grad(u)), grad(v)) + (u - 1) * v, line(4))
+    u = last(problem.evolve(end=1, step=0.1, scheme="crank_nicolson"))
+    assert u.coefficients == pytest.approx(1)
+
+
+def test_a_soil_that_has_saturated_does_not_ring():
+    V = line(6)
+
+    def form(p, v, at):
+        return dt(0.4 * (1 + (np.minimum(p, 0) / 3e3) ** 2) ** -0.5) * v + 1e-9 * laplace(p, v)
+
+    problem = gf.Problem(form, V, gf.dirichlet(V, 1e3, on="xmin"))
+    p = last(problem.evolve(-1e4, end=3e5, step=2e4, scheme="crank_nicolson"))
+    assert p.coefficients == pytest.approx(1e3)
+
+
+@pytest.mark.parametrize("level", [0.0, 300.0])
+def test_adaptive_steps_pass_a_jump_in_a_boundary_value(level):
+    V = line(20)
+    wall = gf.dirichlet(V, lambda x, t: level + (t > 0.33) + 0 * x[0], on="xmin")
+    problem = gf.Problem(lambda u, v, at: dt(u) * v + laplace(u, v), V, wall)
+    u = last(problem.evolve(level, end=1, step=0.05, scheme="adaptive"))
+    expected = 1 - 4 / np.pi * np.exp(-0.67 * np.pi**2 / 4)
+    assert at_point(u, 1.0) - level == pytest.approx(expected, rel=2e-3)
+
+
+def test_copper_at_rest_takes_few_steps_and_does_not_drift():
+    problem = gf.Problem(lambda u, v, at: 3.4e6 * dt(u) * v + 400 * laplace(u, v), line(100, 1e-3))
+    steps = list(islice(problem.evolve(293.15, end=86400, step=3600, scheme="adaptive"), 40))
+    assert steps[-1][0] == 86400
+    assert steps[-1][1].coefficients == pytest.approx(293.15, abs=1e-8)
+
+
+@pytest.mark.parametrize("h", [1e-9, 1e-8, 1e-6, 1e-4, 1e-2])
+def test_a_weak_film_sets_the_level_on_either_side_of_every_threshold(h):
+    terms = [
+        lambda u, v, at: 400 * laplace(u, v) - h * v,
+        gf.Term(lambda u, v, at: h * (u - 300) * v, on="xmax"),
+    ]
+    assert at_point(gf.Problem(terms, square(8)).solve(), 1, 0.5) == pytest.approx(301, abs=1e-4)
+
+
+def test_a_barely_held_level_is_exact_on_a_fine_mesh():
+    def form(u, v, at):
+        return laplace(u, v) + 0.1 * (u - 5) * v - np.cos(np.pi * at.x[0]) * v
+
+    u = gf.Problem(form, line(10_000)).solve()
+    assert "held only by" in " ".join(u.info.notes)
+    assert at_point(u, 0.0) == pytest.approx(5 + 1 / (np.pi**2 + 0.1), abs=1e-7)

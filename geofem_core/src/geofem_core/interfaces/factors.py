@@ -18,8 +18,8 @@ _NULL = 1e-15  # |A z| / |z| for a null vector, in a matrix whose rows are of si
 _WEAKEST = 1e-8  # What a coupling is scaled down to, if it goes one way only.
 _SINGULAR = (
     "the system is singular to working precision, so it has no unique solution. Look for a missing "
-    "boundary condition or term, a coefficient that is zero, or a pair of spaces that is "
-    "not stable."
+    "boundary condition or term, a coefficient that is zero or lost in round-off beside the "
+    "others, or a pair of spaces that is not stable."
 )
 
 

@@ -1,5 +1,6 @@
 """What a solver is given: a matrix, and what its rows stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -68,6 +69,13 @@ class LinearSystem:
         squares = np.array([Sharing().norm(owned[rows]) ** 2 for rows in self._rows])
         return np.sqrt(self.sharing.team.total(squares))
 
+    def spread(self, values: Floats | Indices) -> Floats:
+        """The vector that has one of these values in each of the parts that `norms` measures."""
+        vector = np.empty(self.matrix.shape[0], values.dtype)
+        for rows, value in zip(self._rows, values, strict=True):
+            vector[rows] = value
+        return vector
+
     def tolerances(self, rhs: Numbers, x: Numbers, rtol: float, rounded: float = 0.0) -> Floats:
         """For each field, the length that its part of the residual may have, given a rough x.
 
@@ -106,8 +114,7 @@ class LinearSystem:
 
     def _variations(self, x: Numbers) -> Floats:
         """The length of each field's part of x, less its level."""
-        counts = [len(field.free) for field in self.fields] or len(x)
-        return self.norms(np.abs(x) - np.repeat(self.norms(x) / np.sqrt(self._counts), counts))
+        return self.norms(np.abs(x) - self.spread(self.norms(x) / np.sqrt(self._counts)))
 
     def _driven(self, x: Numbers) -> Floats:
         """For each field, the value at which its own terms are as large as the other fields'."""
@@ -115,8 +122,8 @@ class LinearSystem:
         others = (self._couplings - np.diag(own)) @ sizes
         return np.asarray(np.divide(others, own, out=np.zeros(len(own)), where=own > 0))
 
-    @property
-    def _rows(self) -> list[slice]:
+    @cached_property
+    def _rows(self) -> Sequence[slice | Indices]:
         return [field.rows for field in self.fields] or [slice(None)]
 
     @cached_property
@@ -148,9 +155,9 @@ class LinearSystem:
         )
         gap = np.abs(summed(times(self.matrix, x) - (self.matrix.T @ x).conj()))
         sizes = self.row_sizes.copy()
-        for part in (sizes[rows] for rows in self._rows if len(sizes[rows])):
-            # A row may be round-off alone.
-            np.maximum(part, 1e-3 * np.median(part[:: 1 + len(part) // 1000]), out=part)
+        for rows in self._rows:
+            if len(part := sizes[rows]):  # A row may be round-off alone.
+                sizes[rows] = np.maximum(part, 1e-3 * np.median(part[:: 1 + len(part) // 1000]))
         return not self.sharing.team.any(gap > 1e-11 * sizes)
 
     @cached_property
@@ -162,6 +169,32 @@ class LinearSystem:
     def row_sizes(self) -> Floats:
         """The sum of |A[i, j]| over each row."""
         return self.sharing.summed(magnitudes_times(self.matrix, np.ones(self.matrix.shape[1])))
+
+
+class _ByComponents(LinearSystem):
+    @cached_property
+    def _rows(self) -> Sequence[slice | Indices]:
+        if _ByComponents not in self.memo:
+            self.memo[_ByComponents] = [
+                field.start + np.flatnonzero(field.free % copies == c) if copies > 1 else field.rows
+                for field in self.fields
+                for copies in [copies_of(field.space)]
+                for c in range(copies)
+            ]
+        return list(self.memo[_ByComponents])
+
+
+def copies_of(space: ElementSpace) -> int:
+    """The number of components that have unknowns of their own."""
+    return int(getattr(space, "copies", 1))
+
+
+def by_components(system: LinearSystem) -> LinearSystem:
+    """The same system, which measures each component as a field: they may be in unlike units."""
+    if all(copies_of(field.space) == 1 for field in system.fields):
+        return system
+    parts = _ByComponents(system.matrix, system.fields, system.loads, system.sharing)
+    return sharing_memo(parts, system.memo)
 
 
 def sharing_memo(system: LinearSystem, memo: dict[object, Any]) -> LinearSystem:

@@ -60,8 +60,7 @@ def accepted(
             partly = solution.residual < 1e-3 and not (lagging.all() and solution.iterations)
             if not (rounds_left and (partly or solution.residual <= rtol)):
                 raise _not_converged(system, name, rhs, solution, lagging, rtol)
-            counts = [len(field.free) for field in system.fields] or len(residual)
-            residual = residual * np.repeat(lagging, counts)
+            residual = residual * system.spread(lagging)
         elif not iterative or _is_even(system, rhs, solution.x, residual, rtol):
             break
         elif not rounds_left:
@@ -106,6 +105,8 @@ def _not_converged(
     system: LinearSystem, name: str, rhs: Floats, solution: Solution, lagging: Indices, rtol: float
 ) -> SolveError:
     start = f"the solver {name} did not converge: after {solution.iterations} iterations the"
+    if not solution.iterations:
+        start = f"the solver {name} did not converge, perhaps as a term is lost in round-off: the"
     if solution.residual <= rtol:
         return SolveError(
             f"{start} residual of field {lagging.argmax()} is still large beside its own equations"

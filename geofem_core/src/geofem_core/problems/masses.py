@@ -7,8 +7,9 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats, Indices, Numbers
 from ..data.matrices import magnitudes_times
+from ..errors import SolveError
 from ..forms.integrand import NotFiniteError
-from ..systems.motions import constants_in
+from ..systems.solve import linear_solver
 from ..systems.split import Split
 from .summation import Sum
 
@@ -20,12 +21,17 @@ class Masses:
         self._total, self._split = total, split
         self._kept: tuple[csr_array, Indices] | None = None
 
+    @property
+    def without_dt(self) -> Indices:
+        """A mask of the whole fields that stand under no dt."""
+        fields = np.arange(len(self._split.spaces))
+        return np.repeat(~np.isin(fields, self._total.evolving), np.diff(self._split.starts))
+
     def missing(self, x: Numbers) -> Indices:
         """A mask of the unknowns whose rates are in no equation, at this state."""
         matrix = self._matrix(x)
         if matrix is None:
-            fields = np.arange(len(self._split.spaces))
-            return np.repeat(~np.isin(fields, self._total.evolving), np.diff(self._split.starts))
+            return self.without_dt
         if self._kept is None or self._split.team.any(self._kept[0] is not matrix):
             self._kept = matrix, self._row_sizes(csr_array(matrix.T)) == 0
         return self._kept[1]
@@ -38,27 +44,18 @@ class Masses:
         if matrix is None:
             return False
         sizes = self._row_sizes(matrix)[split.free]
-        return split.team.any(sizes == 0) or self._ignores_levels(matrix)
-
-    def _ignores_levels(self, matrix: csr_array) -> bool:
-        """Whether some sum of constants in the fields has no mass."""
-        split, images, sizes = self._split, [], np.zeros(len(self._split.free))
-        for start, space in zip(split.starts, split.spaces, strict=False):
-            for coefficients in constants_in(space):
-                z = np.zeros(len(split.fixed))
-                z[start : start + space.size] = coefficients
-                terms = split.restricted(magnitudes_times(matrix, np.abs(z)))
-                unit = split.team.largest(terms.max(initial=0)) or 1.0
-                images.append(split.restricted(matrix @ z) / unit)
-                sizes = np.maximum(sizes, terms / unit)
-        if len(images) < 2:
-            return False
-        columns = (np.array(images) / np.maximum(sizes, 1e-300)).T
-        triangles = np.concatenate(split.team.gather(np.linalg.qr(columns, mode="r")))
-        lengths = np.linalg.norm(triangles, axis=0)
-        if not lengths.all():
+        if split.team.any(sizes == 0):
             return True
-        return bool(np.linalg.matrix_rank(triangles / lengths, tol=1e-12) < len(images))
+        if self._total.has_plain_mass:
+            return False
+        if split.team.size > 1:  # There are no factors to ask, and the careful start does no harm.
+            return True
+        try:
+            solve = linear_solver(None).checked(split.system(matrix))
+            solve(sizes * np.random.default_rng(0).standard_normal(len(sizes)))
+        except SolveError:
+            return True
+        return False
 
     def _matrix(self, x: Numbers) -> csr_array | None:
         """None where it is infinite, as for dt(sqrt(u)) at zero."""

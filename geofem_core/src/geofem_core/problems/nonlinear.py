@@ -14,7 +14,7 @@ from ..data.matrices import magnitudes_times
 from ..data.team import Team
 from ..errors import InputError, SolveError
 from ..forms.integrand import NotFiniteError
-from ..interfaces.linear_system import LinearSystem, as_vector
+from ..interfaces.linear_system import LinearSystem, as_vector, by_components
 from ..interfaces.solution import LinearSolve, Solution
 from ..interfaces.solver import NonlinearSolver, Solver
 from ..registry import name_of
@@ -137,21 +137,22 @@ class NonlinearSystem:
             options["norm"] = sharing.norm
         else:
             split.team.refuse(f"the solver {name_of(solver)}")
-        if "system_of" in inspect.signature(solver.find_root).parameters:
-            options["system_of"] = step.described
+        if by_fields := "system_of" in inspect.signature(solver.find_root).parameters:
+            options["system_of"] = lambda matrix: by_components(step.described(matrix))
         guess = start[split.free]
         first = function(guess)
         solution = solver.find_root(function, jacobian, guess.copy(), **options)
         try:
-            y = as_vector(solution.x, len(guess), "its result")
+            solution.x = y = as_vector(solution.x, len(guess), "its result")
             last, rtol = function(y), getattr(solver, "rtol", 0.0)
             solution.residual = checked_residual(
-                step.last,
+                by_components(step.last),
                 (first, last),
                 (guess, y),
                 lambda: step.prepare(jacobian(y))(-last).x,
                 rtol if isinstance(rtol, float) else 0.0,
                 self.names,
+                trusted=by_fields,
             )
         except (InputError, SolveError, NotFiniteError) as error:
             raise SolveError(f"the solver {name_of(solver)} did not converge: {error}") from None

@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Floats, Numbers
 from ..data.matrices import magnitudes_times
 from ..errors import SolveError
-from ..interfaces.linear_system import LinearSystem
+from ..interfaces.linear_system import LinearSystem, copies_of
 
 _LOOSEST = 1e-4  # For a solver with no `rtol`, or a tight one: it may measure by another norm.
-_TINY = 1e-6  # An error that round-off in the terms may explain, as a share of the field.
+_TINY = 1e-5  # An error that round-off or an absolute tolerance may leave, as a share of the field.
 
 
 def checked_residual(
@@ -20,6 +20,7 @@ def checked_residual(
     correction: Callable[[], Numbers],
     rtol: float,
     names: Sequence[str],
+    trusted: bool,
 ) -> float:
     """The largest of the fields' relative residuals, once it is small or a Newton step would be.
 
@@ -30,6 +31,8 @@ def checked_residual(
         correction: Works out that step.
         rtol: The solver's own.
         names: Those of the fields.
+        trusted: The solver has judged the fields itself, so a residual that has fallen is enough.
+            Otherwise it may merely have been huge at first.
     """
     (first, last), (guess, x), share = residuals, iterates, min(max(_LOOSEST, 10 * rtol), 0.9)
 
@@ -38,21 +41,29 @@ def checked_residual(
 
     sizes, scales = system.norms(last), system._scales(first, x - guess)[0]
     whole = terms(x)
-    # A field that started at round-off cannot fall, so it is measured against its terms.
-    idle = np.maximum(scales, sizes) <= 1e-13 * whole
+    # A residual that round-off keeps from falling is measured against its terms.
+    idle = (sizes <= 1e-13 * whole) & (sizes > share * scales)
     shares = sizes / np.maximum(np.where(idle, whole, scales), 1e-16 * sizes + 1e-300)
-    residual, lagging = float(shares.max()), (shares > share) & (sizes > 1e-14 * whole)
-    if not lagging.any():
+    residual, lagging = float(shares.max()), (shares > share)
+    if trusted and not lagging.any():
         return residual
-    step = correction()
+    try:
+        step = correction()
+    except (SolveError, FloatingPointError):
+        if lagging.any():
+            raise
+        return residual
     errors, levels = system.norms(step), system.norms(x)
-    wrong = errors > np.maximum(max(_TINY, rtol) * levels, share * system.norms(x - guess))
+    sizes = levels if trusted else np.maximum(system._variations(x), 1e-3 * levels)
+    allowed = np.max([_TINY * sizes, rtol * levels, share * system.norms(x - guess)], axis=0)
     # A field that should be zero is made of the round-off in the others' terms.
-    if (wrong := wrong & (terms(step) > 1e-9 * whole)).any():
-        field = int(wrong.argmax())
+    allowed = np.maximum(allowed, 1e-9 * system._driven(x) * np.sqrt(system._counts))
+    is_multiplier = system._couplings.diagonal() == 0
+    if (wrong := (errors > allowed) & ~(is_multiplier & (terms(step) <= 1e-9 * whole))).any():
+        part = int(wrong.argmax())
+        name = np.repeat(names, [copies_of(field.space) for field in system.fields])[part]
         raise SolveError(
             f"its result is no solution: the true residual is still {residual:.1e} of the first, "
-            f"and {names[field]} is off by {errors[field] / (levels + errors)[field]:.1e} of its "
-            "size"
+            f"and {name} is off by {errors[part] / (levels + errors)[part]:.1e} of its size"
         )
     return residual

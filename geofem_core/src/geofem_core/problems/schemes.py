@@ -138,14 +138,18 @@ class Stepper:
         x, split, masses = past.states[0], self.equations.split, self._masses
         with located(f"at t = {time - h / 2:.6g}"):
             self.equations.total.set_time(time - h / 2)
-            algebraic, constrained = masses.missing(x), not past.gaps and masses.are_singular(x)
+            algebraic = masses.missing(x)
+            if past.gaps:  # Unknowns lose their mass, as where a soil saturates.
+                constrained = split.team.any(algebraic != masses.missing(past.states[1]))
+            else:
+                constrained = masses.are_singular(x)
         if constrained:
             x = self._euler(self._euler(x, h / 2, time - h / 2), h / 2, time)
             return [x, x], [0.0]
         at_end, some = split.values_at(time), split.team.any(algebraic)
         values = (x + at_end) / 2
-        if some:
-            values = np.where(algebraic, split.values_at(time - h / 2), values)
+        if (whole := masses.without_dt).any():
+            values = np.where(whole, split.values_at(time - h / 2), values)
         rate = Difference(1 / (h / 2), (time, past.time), (x,), reach=2)
         middle = self._solve(time - h / 2, rate, x, values)
         new = rate.end(middle)
@@ -181,11 +185,27 @@ class Stepper:
                 longer = factor >= 2 and 2 * gaps[0] <= max(plan.step, (plan.end - plan.start) / 20)
                 proposal = gaps[0] * (2 if longer else 1)
                 return History(time, past.count + 1, states, gaps, proposal, scales)
+            if h < 0.01 * self._gauge.tolerance * (plan.end - plan.start) and self._jumps(time, h):
+                return History(time, past.count + 1, states[:1], [], plan.step, scales)
             h *= min(max(factor, 0.1), 0.5)
         raise SolveError(
             f"at t = {past.time:.6g} the time step fell to nothing; the solution may blow up "
             f"there.{failure}"
         )
+
+    def _jumps(self, time: float, h: float) -> bool:
+        """Whether the boundary values do, in the step before `time`. No step resolves that."""
+        split, ends = self.equations.split, [time - h, time]
+
+        def change(first: float, second: float) -> float:
+            gaps = np.abs(split.values_at(second) - split.values_at(first))
+            return float(split.team.largest(gaps.max()))
+
+        whole = change(*ends)
+        for _ in range(30 if whole else 0):
+            middle = sum(ends) / 2
+            ends[change(ends[0], middle) > change(middle, ends[1])] = middle
+        return change(*ends) > whole / 2
 
     def _attempt(
         self, past: History, h: float, time: float

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, Numbers
+from ..data.matrices import times
+from ..interfaces.linear_system import LinearSystem
 from .equations import Equations
 
 _OF_THE_LEVEL = 1e-9  # The least error that is asked of a field which hardly varies.
@@ -16,7 +18,7 @@ class ErrorGauge:
     """
 
     def __init__(self, equations: Equations, start: Numbers, tolerance: float) -> None:
-        self._equations, self._start, self._tolerance = equations, start, tolerance
+        self._equations, self._start, self.tolerance = equations, start, tolerance
         split = equations.split
         self._fields = equations.total.evolving or list(range(len(split.spaces)))
         self._rows = [slice(*split.starts[j : j + 2]) for j in self._fields]
@@ -31,13 +33,16 @@ class ErrorGauge:
     def judged(self, scales: Floats, x: Numbers, error: Numbers) -> tuple[Floats, float]:
         """The scales with x counted in, and the largest ratio of the error to what is allowed."""
         scales, system = np.maximum(scales, self._variations(x)), self._equations.system
-        least = min(self._tolerance, _OF_THE_LEVEL) * self._largest(x) + 1e-300
+        levels, shares = self._largest(x), np.full(len(scales), _OF_THE_LEVEL)
+        if system is not None and (scales < 0.01 * levels).any():
+            shares = np.maximum(shares, _round_off(system)[self._fields])
+        least = np.minimum(self.tolerance, shares) * levels + 1e-300
         if system is not None and len(system.fields) > 1:
             starts = self._equations.split.starts
             rows = [start + field.free for start, field in zip(starts, system.fields, strict=False)]
             driven = system._driven(x[np.concatenate(rows)])[self._fields]
             least = np.maximum(least, _OF_THE_OTHERS * driven)
-        allowed = np.maximum(self._tolerance * scales, least)
+        allowed = np.maximum(self.tolerance * scales, least)
         return scales, float((self._largest(error) / allowed).max())
 
     def _variations(self, x: Numbers) -> Floats:
@@ -50,3 +55,11 @@ class ErrorGauge:
 
     def _largest(self, x: Numbers) -> Floats:
         return self._equations.split.team.largest([np.abs(x[rows]).max() for rows in self._rows])
+
+
+def _round_off(system: LinearSystem) -> Floats:
+    """The share of each field's level that a solve gets wrong. A long step holds it weakly."""
+    own = system._couplings.diagonal()
+    levels = (system.spread(unit) for unit in np.eye(len(own)))
+    images = [system.norms(system.sharing.summed(times(system.matrix, z))) for z in levels]
+    return np.asarray(2e-15 * own / (np.diagonal(images) + 1e-16 * own + 1e-300))

@@ -86,6 +86,17 @@ class Sum:
         count, trials = len(self.spaces), {j for part in self.parts for _, j in part.pieces}
         return [j for j in range(count) if count + j in trials]
 
+    @property
+    def has_plain_mass(self) -> bool:
+        """Whether each rate meets its own test function only, and neither has a derivative."""
+        count = len(self.spaces)
+        return all(
+            trial._replace(field=trial.field - count) == test and not trial.derivative
+            for part in self.parts
+            for test, trial in part.jets
+            if trial and trial.field >= count
+        )
+
     def set_time(self, time: float) -> None:
         if time != self._clock.time:
             self._clock.time = time

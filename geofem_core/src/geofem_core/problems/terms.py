@@ -12,6 +12,7 @@ from ..defaults import DEFAULTS
 from ..errors import InputError, RateError
 from ..forms import scope
 from ..forms.at import At
+from ..forms.dual import Key
 from ..forms.expression import Expression
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
@@ -63,6 +64,7 @@ class FormTerm:
         nonlinear: Whether the pieces are those of a residual and its Jacobian at the state.
         unsteady: The pieces that depend on the time.
         stateless: Those pieces of a Jacobian that are the same at any state.
+        jets: The pairs of a test and a trial jet that it multiplies.
         steering: The fields in which it is not linear.
     """
 
@@ -123,7 +125,7 @@ class FormTerm:
         self._blocks = blocks = Blocks(self._form, [*spaces] * 2, spaces, where, self._base)
         self._surveyed, self.steering = True, {j % len(spaces) for j in blocks.steering}
         self.pieces: list[Piece] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
-        self.unsteady = blocks.unsteady
+        self.unsteady, self.jets = blocks.unsteady, blocks.jets
         self.stateless: set[Piece] = set() if any(self._storage.uses) else set(blocks.uniform)
         state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
         self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
@@ -165,6 +167,7 @@ class OperatorTerm:
         self.unsteady: set[Piece] = set()
         self.stateless: set[Piece] = set()
         self.steering: set[int] = set()
+        self.jets: set[Key] = set()
 
     def refresh(self) -> None:
         pass

@@ -5,7 +5,7 @@ On its own it still assembles to all digits. The sum of all equations, in which 
 cancel, then gives the level.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -15,12 +15,15 @@ from scipy.sparse import csr_array
 from ..arrays import Indices, Numbers
 from ..errors import SolveError
 from ..interfaces.linear_system import LinearSystem
+from .motions import constants_in
 from .nullspace import ROUND_OFF, Constant, NullTest
+from .split import Split
 
 Reaction = Callable[[Constant], Numbers]
 """What the terms without derivatives make of a constant, in the equations of its own field."""
 
 _EPSILON = 2e-16
+_FEW_DIGITS = 1e-9  # Of the matrix. The level that so weak a hold gives has seven digits.
 _MOST_DOUBT = 0.01  # Of the field's largest value.
 
 
@@ -46,7 +49,7 @@ class WeaklyHeld(Constant):
 
     def judge(self, imbalance: complex, size: float) -> str:
         return (
-            f"the level of {self.name} is held only by a term that is round-off beside the others, "
+            f"the level of {self.name} is held only by a term that is tiny beside the others, "
             "and was found from the balance of its sources"
         )
 
@@ -68,11 +71,52 @@ def lost_in_round_off(constant: Constant) -> SolveError:
 
 
 def conserves(constants: list[Constant], system: LinearSystem) -> bool:
-    """Whether the equations of each constant's rows add up to zero for any x."""
+    """Whether the equations of each constant's rows add up to zero for any x, but for its hold."""
     transposed, split = NullTest(csr_array(system.matrix.T), system), constants[0].split
-    return not split.team.any(
-        [transposed.violated(c.vector[split.free], c.field) for c in constants]
-    )
+    return not split.team.any([_unexplained(constant, transposed) for constant in constants])
+
+
+def _unexplained(constant: Constant, test: NullTest) -> Indices:
+    """The rows in which the matrix makes more of a constant than round-off, beside its hold."""
+    split, z = constant.split, constant.vector[constant.split.free]
+    image = test.sharing.summed(test.matrix @ z)
+    if isinstance(constant, WeaklyHeld):
+        image = image - split.restricted(constant.hold)
+    return np.asarray(np.abs(image) > ROUND_OFF * test.sizes(z, constant.field))
+
+
+def barely_held(
+    split: Split, system: LinearSystem, names: Sequence[str], reaction: Reaction
+) -> list[Constant]:
+    """The constants whose hold does show in the matrix, but with few digits."""
+    test = NullTest(system.matrix, system)
+    found: list[Constant] = []
+    for field, space in enumerate(split.spaces):
+        rows = slice(*split.starts[field : field + 2])
+        for component, coefficients in enumerate(constants_in(space)):
+            vector = np.zeros(len(split.fixed))
+            vector[rows] = coefficients
+            if split.team.any(vector[split.fixed]) or not split.team.any(vector):
+                continue
+            z, own = vector[split.free], system.fields[field].rows
+            image, sizes = system.sharing.summed(system.matrix @ z), test.sizes(z, field)
+            if split.team.total(np.abs(image[own]).sum() - _FEW_DIGITS * sizes[own].sum()) >= 0:
+                continue
+            name = names[field] + (f"[{component}]" if space.shape else "")
+            constant = Constant(name, field, space, component, rows, vector, split)
+            held = _held(constant, reaction(constant), 0.0)
+            whole = split.team.size > 1 or not np.ptp(test.parts[z != 0])
+            if held and whole and not split.team.any(_unexplained(held, test)):
+                found += [held] * conserves([held], system)
+    return found
+
+
+def _held(constant: Constant, hold: Numbers, noise: float) -> WeaklyHeld | None:
+    strength = abs(constant.net(hold))
+    if strength <= max(10 * noise, 0.1 * constant.share_of(np.abs(hold))):
+        return None
+    given = (getattr(constant, field.name) for field in fields(Constant))
+    return WeaklyHeld(*given, hold, noise / strength, constant)  # type: ignore[call-arg]
 
 
 def with_hold(constant: Constant, system: LinearSystem, reaction: Reaction | None) -> Constant:
@@ -86,15 +130,13 @@ def with_hold(constant: Constant, system: LinearSystem, reaction: Reaction | Non
         noise = _EPSILON * split.team.total(split.sharing.take(split.free).own(sizes * z).sum())
     else:
         hold, noise = reaction(constant), 0.0
-    strength = abs(constant.net(hold))
     # A term that would show in the matrix has been cancelled by another.
     cancelled = split.team.any(np.abs(split.restricted(hold)) > 4 * ROUND_OFF * sizes)
-    if cancelled or strength <= max(10 * noise, 0.1 * constant.share_of(np.abs(hold))):
+    if cancelled or (held := _held(constant, hold, noise)) is None:
         return constant
     if not conserves([constant], system):
         raise lost_in_round_off(constant)
-    given = (getattr(constant, field.name) for field in fields(Constant))
-    return WeaklyHeld(*given, hold, noise / strength, constant)  # type: ignore[call-arg]
+    return held
 
 
 def truly_open(constants: list[Constant]) -> list[Constant]:

@@ -12,17 +12,18 @@ from ..data.matrices import magnitudes_times, times
 from ..defaults import DEFAULTS
 from ..errors import InputError, SolveError
 from ..fields.basis_list import as_spaces
-from ..interfaces.linear_system import as_square_matrix, as_vector
+from ..interfaces.linear_system import as_square_matrix, as_vector, by_components, copies_of
 from ..interfaces.solution import Solution
 from ..interfaces.solver import NonlinearSolver, Solver
 from ..progress import progress
 from ..registry import make, name_of
-from .holds import Reaction, conserves, with_hold
-from .nullspace import pins_of
+from .holds import Reaction, WeaklyHeld, barely_held, conserves, with_hold
+from .nullspace import Constant, pins_of
 from .series import Series
 from .split import Constraints, Split
 
 _NEARLY_UNIFORM = 0.01
+_TRACE = 1e-4  # A component that is so small beside its field may be in other units.
 
 
 def solve(
@@ -86,6 +87,8 @@ class Inverse:
             names = names or field_names(len(split.spaces))
             constants = series.open_constants(split, system, names)
             self.constants = [with_hold(constant, system, reaction) for constant in constants]
+            if reaction is not None and not constants:
+                self.constants = barely_held(split, system, names, reaction)
             if self.constants:
                 self._conserving = conserves(self.constants, system)
                 del system
@@ -120,7 +123,12 @@ class Inverse:
             solution = self._solve(split.restricted(load), start)
             if base is None and (solution.iterations or len(split.spaces) > 1):
                 self._sharpen(solution, split.restricted(load))
-        x = x + split.extended(solution.x, np.zeros(len(x)))
+            change = split.extended(solution.x, np.zeros(len(x)))
+            for constant, response in self._to_holds.items():
+                # The pin has shifted the level by this much, which a hold would have felt.
+                shift, gain = (split.team.total(constant.weights @ y) for y in (change, response))
+                change = change + shift / (1 - gain) * response
+        x = x + change
         for constant in self.constants:
             source = constant.net(rhs - times(self._matrix, fixed_values))
             x = constant.levelled(x, source, constant.share_of(sizes))
@@ -130,18 +138,30 @@ class Inverse:
         return solution
 
     def _sharpen(self, solution: Solution, rhs: Floats) -> None:
-        """A solver spends its digits on a field's level, as in kelvin; win them back."""
-        system = self.system
-        levels = system.norms(solution.x)
+        """Win back the digits that went on a field's level, or on its largest component."""
+        system, parts = self.system, by_components(self.system)
+        levels, sizes = system.norms(solution.x), parts.norms(solution.x)
         share = np.min(
             system._variations(solution.x) / (levels + 1e-300), where=levels > 0, initial=1
         )
-        if share < _NEARLY_UNIFORM:
+        wholes = np.repeat(levels, [copies_of(field.space) for field in system.fields])
+        least = np.min(sizes / (wholes + 1e-300), where=sizes > 0, initial=1)
+        if share < _NEARLY_UNIFORM or least < _TRACE:
+            share = min(share, least)
             with suppress(SolveError):  # The result has met its tolerance already.
                 more = self._solve(system.residual(rhs, solution.x), rtol=max(share, 1e-6))
                 solution.x = solution.x + more.x
                 solution.iterations += more.iterations
                 solution.residual = system._relative(rhs, solution.x)
+
+    @cached_property
+    def _to_holds(self) -> dict[Constant, Floats]:
+        split, zeros = self._split, np.zeros(len(self._split.fixed))
+        return {
+            constant: split.extended(self._solve(split.restricted(constant.hold)).x, zeros)
+            for constant in self.constants
+            if isinstance(constant, WeaklyHeld)
+        }
 
     def _net_sources(self, load: Floats) -> Floats:
         if self._conserving:

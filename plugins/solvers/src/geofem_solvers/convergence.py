@@ -2,6 +2,7 @@
 
 A field's residual is held against what drives its own equations, and its correction against the
 variation of its own values. So neither its units nor its level matter, nor any other field's.
+The components of a field count as fields here, if the system measures them apart.
 """
 
 from collections.abc import Callable
@@ -46,19 +47,19 @@ class Gauge:
 
     def __init__(self, system: LinearSystem, norm: Norm, rtol: float) -> None:
         self._system, self._norm, self._rtol = system, norm, rtol
-        self._counts = [len(field.free) for field in system.fields] or [system.matrix.shape[0]]
-        self._unit = np.maximum(self.norms(np.ones(sum(self._counts))), 1)
+        ones = np.ones(system.matrix.shape[0])
+        self.count = len(system.norms(ones))
+        self._unit = np.maximum(self.norms(ones), 1)
         self._first: Iterate | None = None
-        self.count = len(self._counts)
 
     def norms(self, vector: Floats) -> Floats:
-        if len(self._counts) > 1:
+        if self.count > 1:
             return self._system.norms(vector)
         return np.array([float(self._norm(vector))])
 
     def spread_over(self, values: Floats | Indices) -> Floats:
         """A vector that has one value in each field."""
-        return np.repeat(values, self._counts)
+        return self._system.spread(values)
 
     def dots(self, first: Floats, second: Floats) -> Floats:
         """The real part of each field's scalar product, from lengths alone."""
@@ -68,7 +69,9 @@ class Gauge:
 
     def linearise(self, system: LinearSystem, now: Iterate) -> None:
         """Take the scales from the Jacobian at this iterate."""
-        self._system, self._first = system, self._first or now
+        if self._first is None:
+            self._first, self._first_stiffness = now, self.norms(system.row_sizes)
+        self._system = system
         self._row_noise = self._terms(_EPSILON * now.x)
         self._noise = self.norms(self._row_noise)
         self.aim_at(now.x)
@@ -80,8 +83,9 @@ class Gauge:
         goals = rtol * first.sizes
         if self.count > 1:
             goals = self._system.tolerances(first.residual, x - first.x, rtol)
+        self._loads = goals / rtol
         self._tolerances = np.maximum(goals, self._noise)
-        self._weights = np.maximum(goals / rtol, 1e6 * self._noise * (self.count > 1)) + 1e-300
+        self._weights = np.maximum(self._loads, 1e6 * self._noise * (self.count > 1)) + 1e-300
 
     def release(self) -> None:
         """Let go of the Jacobian, which is large, before the next one is made."""
@@ -106,6 +110,13 @@ class Gauge:
         least = np.maximum(_LEAST_VARIATION * levels, _TINY * self.norms(self._first.x))
         return np.asarray(np.maximum(spread, least))
 
+    def drowns_the_load(self) -> bool:
+        """Whether terms that have set in on the way, such as a penalty, round off more than it."""
+        if self._first is None or not (drowned := self._noise > self._loads).any():
+            return False
+        stiffer = self.norms(self._system.row_sizes) > 1e6 * self._first_stiffness
+        return bool((drowned & stiffer & (self._loads * self._first_stiffness > 0)).any())
+
     def is_exact(self, now: Iterate) -> bool:
         """Whether the residual is round-off in every row."""
         return not self.norms(np.where(np.abs(now.residual) > self._row_noise, 1.0, 0.0)).any()
@@ -120,28 +131,38 @@ class Gauge:
         return bool((self.norms(correction) <= self._rtol * self.variations(x)).all())
 
     def is_tiny(self, x: Floats, correction: Floats) -> bool:
-        """Beside the fields' levels, which is as much as round-off may leave."""
-        return bool((self.norms(correction) <= _TINY * self.norms(x)).all())
+        return bool((self.norms(correction) <= self._blur(x)).all())
 
     def is_stuck(self, now: Iterate, step: Floats, after: Iterate, solve: Solve) -> bool:
         """Whether round-off keeps some fields where they are, and the others have converged."""
-        stuck = (after.sizes >= 0.99 * now.sizes) | (now.sizes <= self._noise)
+        stuck = (after.sizes >= 0.99 * now.sizes) & (self.shares(now.sizes) < _NOISY)
+        stuck |= now.sizes <= self._noise
         if not (stuck & (now.sizes > 0)).any():
             return False
         lengths, done = self.norms(step), stuck | (now.sizes <= self._tolerances)
         tiny = lengths <= _TINY * self.variations(now.x)
         if (tiny & done).all():
             return True
-        if not (tiny | (self.norms(self._terms(step)) <= _TINY / _EPSILON * self._noise)).all():
+        slight = self.norms(self._terms(step)) <= _TINY / _EPSILON * self._noise
+        restless = (lengths >= 0.01 * self.norms(now.x)) & (tiny & stuck & (lengths > 0)).any()
+        if not (tiny | slight | restless).all():
             return False
         # A field that should be zero, as the velocity of a fluid at rest, consists of the others'
         # round-off. How large that comes out shows in the solution for a load of round-off.
         sharing = self._system.sharing
         signs = sharing.summed(np.random.default_rng(sharing.team.rank).normal(size=len(step)))
         echo = solve(signs * self._row_noise)
-        tiny |= lengths <= _NOISY * self.norms(echo)
+        blur = _NOISY * self.norms(echo)
+        is_zero = self.norms(now.x) <= _NOISY * blur
+        tiny |= (lengths <= blur) & (is_zero | (lengths <= self._blur(now.x)))
         done |= now.sizes <= self.norms(self._terms(echo))
         return bool((tiny & done).all())
+
+    def _blur(self, x: Floats) -> Floats:
+        """The most that is put down to round-off: little beside each field and its way so far."""
+        assert self._first is not None
+        levels, way = self.norms(x), self.norms(x - self._first.x)
+        return np.asarray(np.clip(1e-3 * way, min(self._rtol, _TINY) * levels, _TINY * levels))
 
     def _terms(self, x: Floats) -> Floats:
         """|J| |x|."""

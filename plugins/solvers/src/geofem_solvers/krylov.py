@@ -81,7 +81,7 @@ class _Krylov(Solver):
                 met = (system.norms(system.residual(rhs, solution.x)) <= allowed).all()
                 if met or solution.iterations >= self.max_iterations or not allowed.all():
                     break
-                weights = np.repeat(1 / allowed, [len(field.free) for field in system.fields])
+                weights = system.spread(1 / allowed)
                 more = weighted(
                     rhs, solution.x, weights, 0.5 / float(np.linalg.norm(weights * rhs))
                 )

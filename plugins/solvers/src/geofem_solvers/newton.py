@@ -120,6 +120,11 @@ class Newton(NonlinearSolver):
                     solution.x = now.x
                     solution.history.append(now.size)
                     task.status = f"step {len(solution.history)}, residual {now.size:.1e}"
+            if gauge.drowns_the_load():
+                raise SolveError(
+                    "the load is lost in the round-off of a term that has become stiff; try a "
+                    "softer penalty, or measure the field from a zero nearer to its values"
+                )
         except (SolveError, FloatingPointError) as error:
             history = ", ".join(f"{size:.2e}" for size in solution.history)
             raise SolveError(
