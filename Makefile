@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 	$(BIN)/geofem run examples/heat_sink/heat_sink.toml
 
 test: $(VENV)/group-test
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/group-lint
 	$(BIN)/ruff check .
