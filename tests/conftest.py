@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from geofem_core.cli.main import main
-from geofem_core.registry import registry
+from geofem_core.components.registry import registry
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

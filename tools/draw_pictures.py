@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import geofem_core as gf
 from geofem_assembly.cutting import Cutter
-from geofem_core.data.pieces import cell_region
+from geofem_core.meshes.pieces import cell_region
 
 ROOT = Path(__file__).parents[1]
 

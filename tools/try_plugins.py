@@ -13,7 +13,7 @@ from pathlib import Path
 
 from try_installs import ROOT, WHEELS, environment, run
 
-from geofem_core.registry import KINDS
+from geofem_core.components.registry import KINDS
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

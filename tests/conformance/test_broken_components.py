@@ -11,7 +11,7 @@ import geofem_core as gf
 from geofem_assembly import Connectivity, Generic, Load, Mass
 from geofem_core.conformance import check
 from geofem_core.extend import Pattern
-from geofem_core.fields.basis_list import BasisList
+from geofem_core.spaces.basis_list import BasisList
 from geofem_gm import GrundmannMoller
 from geofem_lagrange import Lagrange
 from geofem_meshio import Vtu

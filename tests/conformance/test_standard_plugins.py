@@ -3,8 +3,8 @@ import pytest
 from samples import Whitney
 
 import geofem_core as gf
+from geofem_core.components.registry import registry
 from geofem_core.conformance import check
-from geofem_core.registry import registry
 
 
 @pytest.mark.parametrize("distribution", sorted({c.distribution for c in registry().components}))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from samples import box, jumbled, lagrange, moved, stiffness
 
 import geofem_core as gf
-from geofem_core.data import geometry
+from geofem_core.meshes import geometry
 
 
 def qualities(mesh):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from samples import ROOT, assert_same, box, jumbled, lagrange, moved, random_function, scattered
 
 import geofem_core as gf
-from geofem_core import progress
+from geofem_core.runtime import progress
 
 HEAT = """
 [mesh]

@@ -6,14 +6,14 @@ from samples import assert_same, box, jumbled, lagrange, mass, moved, stiffness
 
 import geofem_core as gf
 from geofem_core import curl, div, dot, grad
-from geofem_core.problems import spectrum
-from geofem_core.problems.eigenpair_checks import (
+from geofem_core.constraints.partition import DofPartition
+from geofem_core.eigenvalues import spectrum
+from geofem_core.eigenvalues.eigenpair_checks import (
     disagreement,
     largest_residual,
     require_rayleigh_quotients,
 )
-from geofem_core.problems.pencil import Pairs, Pencil
-from geofem_core.systems.split import Split
+from geofem_core.eigenvalues.pencil import Pairs, Pencil
 
 YOUNG, DENSITY = 2e11, 7850
 
@@ -190,9 +190,11 @@ def test_a_very_weak_loss_is_kept():
 
 def test_the_checks_refuse_a_wrong_value_whose_residual_is_small():
     V = lagrange(box(1, 5000))
-    split = Split([V], gf.dirichlet(V))
-    pencil = Pencil(*(split.system(gf.assemble_matrix(f, V, V)) for f in (stiffness, mass)), None)
-    mode = np.sin(np.pi * V.mesh.points[split.free])
+    partition = DofPartition([V], gf.dirichlet(V))
+    pencil = Pencil(
+        *(partition.system(gf.assemble_matrix(f, V, V)) for f in (stiffness, mass)), None
+    )
+    mode = np.sin(np.pi * V.mesh.points[partition.free])
     right, wrong = (Pairs(np.array([c * np.pi**2]), mode, np.zeros(1)) for c in (1, 1.001))
     assert largest_residual(pencil, wrong) < 1e-9
     require_rayleigh_quotients(pencil, right, 1e-6)
@@ -203,13 +205,13 @@ def test_the_checks_refuse_a_wrong_value_whose_residual_is_small():
 
 def test_the_residual_of_a_small_field_is_judged_on_its_own_scale():
     spaces = [lagrange(mesh) for mesh in [box(1, 8)] * 2]
-    split = Split(spaces, [gf.dirichlet(V) for V in spaces])
+    partition = DofPartition(spaces, [gf.dirichlet(V) for V in spaces])
     a = gf.Problem(
         lambda u, v, at: stiffness(u[0], v[0], at) + 1e-20 * (u[1] - u[0]) * v[1], spaces
     ).jacobian()
     m = gf.Problem(lambda u, v, at: u[0] * v[0], spaces).jacobian()
-    pencil = Pencil(split.system(a), split.system(m), None)
-    sine = np.tile(np.sin(np.pi * spaces[0].mesh.points), (2, 1))[split.free]
+    pencil = Pencil(partition.system(a), partition.system(m), None)
+    sine = np.tile(np.sin(np.pi * spaces[0].mesh.points), (2, 1))[partition.free]
     value = 6 * 8**2 * (1 - np.cos(np.pi / 8)) / (2 + np.cos(np.pi / 8))
     right, wrong = (
         Pairs(np.array([value]), sine * pencil.by_row([1, c] / pencil.columns)[:, None], np.ones(1))

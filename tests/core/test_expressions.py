@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geofem_core as gf
+from geofem_core.expressions.formulas import Parameters
 from geofem_core.forms.sampling import sample
-from geofem_core.problem_file.formulas import Parameters
 
 
 def value(text, shape=(), **table):

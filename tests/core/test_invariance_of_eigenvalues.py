@@ -20,7 +20,7 @@ from scipy.optimize import linear_sum_assignment
 
 import geofem_core as gf
 from geofem_core import curl, div, dot, grad, inner
-from geofem_core.problems import spectrum
+from geofem_core.eigenvalues import spectrum
 
 # Name: the number of derivatives, and the form.
 FORMS = {

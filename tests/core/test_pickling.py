@@ -6,7 +6,7 @@ import pytest
 from samples import Whitney, assert_same, box, jumbled, lagrange, mass, random_function, stiffness
 
 import geofem_core as gf
-from geofem_core.fields.basis_list import BasisList
+from geofem_core.spaces.basis_list import BasisList
 
 POINTS = [[0.3, 0.4], [0.9, 0.2]]
 

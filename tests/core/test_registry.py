@@ -1,5 +1,7 @@
 import ast
+import graphlib
 import json
+import re
 import subprocess
 import sys
 import textwrap
@@ -9,27 +11,11 @@ import pytest
 from samples import ROOT, box
 
 import geofem_core as gf
-from geofem_core import defaults, extend
+from geofem_core import extend
+from geofem_core.components import defaults
+from geofem_core.components.registry import registry
 
 CORE = ROOT / "geofem_core/src/geofem_core"
-LAYERS = [
-    "errors launch arrays progress limits threads kernels kernel_cache text options defaults",
-    "data",
-    "interfaces",
-    "registry",
-    "fields",
-    "forms",
-    "making",
-    "integrals",
-    "approximation",
-    "output",
-    "systems",
-    "problems",
-    "problem_file",
-    "extend __init__",
-    "conformance",
-    "cli __main__",
-]
 
 
 class Centroid(gf.QuadratureRule):
@@ -65,7 +51,7 @@ def test_a_name_a_class_and_an_object_all_serve(own_registry):
         (lambda: gf.make_space("lagrange", box(1), degree=1.5), "whole number"),
         (lambda: gf.make_space("lagrange", box(1), degree=True), "whole number"),
         (lambda: gf.make_operator("convection"), 'needs the option "velocity"'),
-        (lambda: gf.make_detector(Centroid()), "must be a name or a SparsityDetector"),
+        (lambda: gf.make_detector(Centroid()), "must be a name, a table or a SparsityDetector"),
     ],
 )
 def test_wrong_names_and_options_are_refused(attempt, message):
@@ -84,7 +70,7 @@ def test_broken_and_clashing_plugins_do_not_stop_the_others(
             return {"quadrature": {"gm": geofem_tensor.Tensor}}
     """)  # fmt: skip
     monkeypatch.syspath_prepend(tmp_path)
-    gf.registry.registry.cache_clear()
+    registry.cache_clear()
     assert "absent_library" in geofem("plugins", "--json").json["failures"]["broken"]
     with pytest.raises(gf.InputError, match=r"(?=.*geofem-gm:gm)(?=.*rival:gm)"):
         gf.make_quadrature("gm")
@@ -102,7 +88,7 @@ def plugin(tmp_path, monkeypatch, own_registry):
     def make(code, *requirements):
         install(tmp_path, "Odd_One", FANCY + code, *requirements)
         monkeypatch.syspath_prepend(tmp_path)
-        gf.registry.registry.cache_clear()
+        registry.cache_clear()
 
     yield make
     sys.modules.pop("Odd_One", None)
@@ -222,32 +208,33 @@ def test_listing_plugins_imports_nothing_heavy():
 
 
 def imports(file):
-    """What a file imports at run time."""
-    tree = ast.parse(file.read_text(encoding="utf-8"))
-    typing_only = {n for block in tree.body if isinstance(block, ast.If) for n in ast.walk(block)}
-    return [
-        n
-        for n in ast.walk(tree)
-        if isinstance(n, ast.Import | ast.ImportFrom) and n not in typing_only
-    ]
+    """All of them: also those inside functions, and those for type checkers only."""
+    tree = ast.parse(file.read_text())
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
 
 
-def test_imports_in_the_core_run_one_way():
-    height = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-    for file in CORE.rglob("*.py"):
-        parts = file.relative_to(CORE).with_suffix("").parts
-        for node in imports(file):
-            names = (
-                [alias.name for alias in node.names]
-                if isinstance(node, ast.Import)
-                else [node.module or ""]
-            )
-            assert not any(name.startswith("geofem_") for name in names), file
-            if getattr(node, "level", 0) == len(parts):
-                assert height[(node.module or "__init__").split(".")[0]] <= height[parts[0]], (
-                    file,
-                    node.module,
-                )
+def imported_files(file):
+    for node in imports(file):
+        names = [alias.name for alias in node.names]
+        if not getattr(node, "level", 0):
+            assert "geofem_" not in str([*names, getattr(node, "module", "")]), file
+            continue
+        module = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+        for name in names:
+            places = [module / f"{name}.py", module.with_suffix(".py"), module / "__init__.py"]
+            yield next(place for place in places if place.is_file())
+
+
+def test_imports_run_down_the_table_of_the_architecture_page():
+    page = (ROOT / "docs/architecture.md").read_text().partition("## The core's folders")[2]
+    rows = re.findall(r"^\| (`.*?) \|", page.partition("\n## ")[0], re.M)
+    depth = {name: i for i, row in enumerate(rows) for name in re.findall("`(.*?)`", row)}
+    graph = {file: set(imported_files(file)) for file in CORE.rglob("*.py")}
+    assert {file.relative_to(CORE).parts[0] for file in graph} == depth.keys()
+    for file, others in graph.items():
+        own, *used = (each.relative_to(CORE).parts[0] for each in (file, *others))
+        assert all(depth[part] > depth[own] or part == own for part in used), file
+    graphlib.TopologicalSorter(graph).prepare()  # It raises if files import in a circle.
 
 
 def test_plugins_import_only_the_cores_public_names():

@@ -5,8 +5,7 @@ from importlib.metadata import version
 import pytest
 from packaging.requirements import Requirement
 
-import geofem_core as gf
-from geofem_core.registry import KINDS
+from geofem_core.components.registry import KINDS, registry
 
 
 def contents(folder):
@@ -27,7 +26,7 @@ def test_a_new_plugin_is_listed_and_passes_its_tests(
     (record / "METADATA").write_text(f"Name: {project['name']}\n")
     (record / "entry_points.txt").write_text(f"[geofem]\n{name} = {module}\n")
     monkeypatch.syspath_prepend(folder / "src")
-    gf.registry.registry.cache_clear()
+    registry.cache_clear()
 
     (listed,) = geofem("plugins", made["distribution"], "--json").json["components"]
     assert (listed["kind"], listed["name"]) == (kind, f"my_{kind}")

@@ -8,8 +8,9 @@ from samples import assert_same, box, jumbled, lagrange, stiffness
 from scipy.sparse import block_array, csr_array
 
 import geofem_core as gf
-from geofem_core import div, dot, grad, inner, limits
-from geofem_core.data import matrices
+from geofem_core import div, dot, grad, inner
+from geofem_core.arrays import sparse as matrices
+from geofem_core.runtime import limits
 
 ELASTICITY = gf.make_operator("elasticity", young=2.0, poisson=0.25)
 

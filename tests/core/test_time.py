@@ -361,7 +361,7 @@ def test_a_shorter_run_replaces_a_series(tmp_path):
             lambda V: gf.Problem(lambda u, v, at: u * v, V, gf.dirichlet(V, solution)).solve(),
             "evolve",
         ),
-        (lambda V: gf.Problem(lambda u, v, at: dt(dt(u)) * v, V), "second derivative"),
+        (lambda V: gf.Problem(lambda u, v, at: dt(dt(dt(u))) * v, V), "at most twice"),
         (
             lambda V: gf.Problem(lambda u, v, at: dt(at.t * u) * v, V).evolve(end=1, step=1),
             "product rule",

@@ -8,8 +8,9 @@ import pytest
 from samples import assert_same, box, jumbled, lagrange, steel_channel, stiffness
 
 import geofem_core as gf
-from geofem_core import curl, div, dot, dt, grad, progress
-from geofem_core.systems import series
+from geofem_core import curl, div, dot, dt, grad
+from geofem_core.runtime import progress
+from geofem_core.solving import sequence as series
 from geofem_rslab import factoring
 from geofem_solvers.choosing import Prospects
 

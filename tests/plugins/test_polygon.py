@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from samples import ROOT
 
@@ -42,6 +42,7 @@ def test_size_and_angle_are_met_around_a_hole(scale, shift, angle):
 
 @settings(max_examples=25)
 @given(st.integers(0, 9999))
+@example(983)
 def test_slanted_walls_regions_and_edges_are_followed_exactly(seed):
     rng = np.random.default_rng(seed)
     turns = (np.arange(7) + rng.uniform(0, 0.5, 7)) * 2 * np.pi / 7
@@ -64,7 +65,11 @@ def test_slanted_walls_regions_and_edges_are_followed_exactly(seed):
         "window": (region & polygon.boundary).length,
     }
     assert {name: mesh.measure(name) for name in mesh.groups} == pytest.approx(expected)
-    assert edges_and_angles(mesh)[1].min() > 15  # A wall may meet a side at less than min_angle.
+    # A wall may meet a side at less than min_angle, and the region's border at any angle at all.
+    sides = [shapely.LineString(corners[[i - 1, i]]) for i in range(7)]
+    crossed = [np.diff(side.coords, axis=0)[0] for side in sides if side.crosses(region)]
+    sharpest = min(np.degrees(np.arctan(abs(dy / dx))) for dx, dy in crossed)
+    assert edges_and_angles(mesh)[1].min() > min(15, 0.75 * sharpest)
 
 
 def test_the_floor_plans_features_become_groups():

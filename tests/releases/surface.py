@@ -22,14 +22,13 @@ from unittest import mock
 import geofem_core as gf
 from geofem_core import conformance, extend
 from geofem_core.cli import main as command_line
+from geofem_core.components.options import options_of
+from geofem_core.expressions.vocabulary import JACOBIAN_FUNCTIONS
 from geofem_core.forms.at import RESERVED
 from geofem_core.forms.expression import Expression
 from geofem_core.integrals.regions import OVER
-from geofem_core.options import options_of
-from geofem_core.problem_file.tables import Table
-from geofem_core.problem_file.vocabulary import JACOBIAN_FUNCTIONS
-from geofem_core.problems.schemes import SCHEMES
-from geofem_core.progress import Task
+from geofem_core.runtime.progress import Task
+from geofem_core.toml_runner.tables import Table
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -45,6 +44,7 @@ HANDED_OVER = {
     "NodalValues",
     "Run",
     "Stages",
+    "TimeEquations",
     "Unknowns",
 }
 # The keys under these are the user's own names.
@@ -91,7 +91,7 @@ def python():
     yield "form at", [*RESERVED, "t"]
     yield "form u", sorted(_members(Expression) - {"entries", "of"})
     yield "choices over", OVER
-    yield "choices scheme", SCHEMES
+    yield "choices scheme", importlib.import_module("geofem_schemes").geofem_components()["scheme"]
     source = "".join(file.read_text() for file in (ROOT / "geofem_core/src").rglob("*.py"))
     yield "variables", sorted(set(re.findall(r'"(GEOFEM_\w+)"', source)))
 

@@ -8,9 +8,9 @@ from samples import ROOT
 from surface import HERE
 
 import geofem_core as gf
-from geofem_core.problem_file.model import ProblemFile
-from geofem_core.problem_file.stopwatch import Stopwatch
-from geofem_core.problem_file.study import Study
+from geofem_core.toml_runner.model import ProblemFile
+from geofem_core.toml_runner.stopwatch import Stopwatch
+from geofem_core.toml_runner.study import Study
 
 EXAMPLES = HERE / "0.1/examples"
 

@@ -1,12 +1,11 @@
 """geofem: finite elements from swappable stages. `geofem_core.extend` serves plugin authors."""
 
-from .approximation.derive import derive
-from .approximation.interpolate import interpolate, interpolation_operator
-from .approximation.norms import error_norms
-from .approximation.project import project, projection_operator
-from .data.bisection import bisect
-from .data.mesh import Mesh
-from .data.refinement import refine
+from .analyses.adapt import adapt, jump_indicator
+from .analyses.problem import Problem
+from .components.registry import hookimpl, register
+from .constraints.dirichlet import Constraint, dirichlet
+from .constraints.periodic import periodic
+from .eigenvalues.eigensolver import Eigensolver, make_eigensolver
 from .errors import FormError, GeofemError, GeofemWarning, InputError, SolveError
 from .fields.function import Function
 from .forms.algebra import (
@@ -28,43 +27,40 @@ from .forms.algebra import (
     trace,
 )
 from .forms.expression import where
+from .forms.math_function import MathFunction, make_function
+from .forms.quadrature_rule import QuadratureRule, Rule, make_quadrature
 from .forms.time import dt
+from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
+from .input_output.old_pickles import install_former_modules
+from .input_output.write import write
+from .input_output.writer import Writer, make_writer
 from .integrals.assemble import assemble_matrix, assemble_vector, integrate
-from .interfaces.element_space import ElementSpace
-from .interfaces.linear_system import LinearSystem
-from .interfaces.mesh_provider import MeshProvider
-from .interfaces.mesh_space import MeshSpace
-from .interfaces.operator import Operator
-from .interfaces.quadrature_rule import QuadratureRule, Rule
-from .interfaces.solution import Solution
-from .interfaces.solver import NonlinearSolver, Solver
-from .interfaces.sparsity_detector import SparsityDetector
-from .interfaces.writer import Writer
-from .making import (
-    distribute,
-    load,
-    make_detector,
-    make_mesh,
-    make_operator,
-    make_quadrature,
-    make_solver,
-    make_space,
-    make_writer,
-)
-from .output.write import write
-from .problem_file.running import Run, run
-from .problems.adapt import adapt, jump_indicator
-from .problems.problem import Problem
-from .problems.terms import Term
-from .registry import hookimpl, register
-from .systems.constraints import Constraint, dirichlet
-from .systems.periodic import periodic
-from .systems.solve import prepare, solve
+from .integrals.operator import Operator, make_operator
+from .interpolation.interpolate import interpolate, interpolation_operator
+from .interpolation.project import project, projection_operator
+from .linear_algebra.linear_system import LinearSystem
+from .linear_algebra.solution import Solution
+from .linear_algebra.solver import NonlinearSolver, Solver, make_solver
+from .meshes.bisection import bisect
+from .meshes.mesh import Mesh
+from .meshes.refinement import refine
+from .postprocessing.derive import derive
+from .postprocessing.norms import error_norms
+from .search.detector import SparsityDetector, make_detector
+from .solving.linear import prepare, solve
+from .spaces.element_space import ElementSpace, make_space
+from .spaces.mesh_space import MeshSpace
+from .time_stepping.scheme import Scheme, make_scheme
+from .toml_runner.running import Run, run
+from .weak_form.terms import Term
 
 __version__ = "0.1.0"
 
+install_former_modules()
+
 __all__ = [
     "Constraint",
+    "Eigensolver",
     "ElementSpace",
     "FormError",
     "Function",
@@ -72,6 +68,7 @@ __all__ = [
     "GeofemWarning",
     "InputError",
     "LinearSystem",
+    "MathFunction",
     "Mesh",
     "MeshProvider",
     "MeshSpace",
@@ -81,6 +78,7 @@ __all__ = [
     "QuadratureRule",
     "Rule",
     "Run",
+    "Scheme",
     "Solution",
     "SolveError",
     "Solver",
@@ -114,9 +112,12 @@ __all__ = [
     "jump_indicator",
     "load",
     "make_detector",
+    "make_eigensolver",
+    "make_function",
     "make_mesh",
     "make_operator",
     "make_quadrature",
+    "make_scheme",
     "make_solver",
     "make_space",
     "make_writer",

@@ -1,6 +1,6 @@
 """What plugin authors need beyond the interfaces. The standard plugins use nothing else."""
 
-from .arrays import (
+from .arrays.dense import (
     Floats,
     Indices,
     Numbers,
@@ -11,14 +11,9 @@ from .arrays import (
     by_parts,
     ranges,
 )
-from .data.geometry import barycentric_gradients, vertices_of
-from .data.matrices import magnitudes_times, submatrix
-from .data.mesh import BadCellError, Group
-from .data.ordering import morton_order
-from .data.pieces import Pieces, Placement, Region, support_region
-from .data.simplex import lattice
-from .data.team import Sharing, Team
-from .data.topology import cell_faces, find_rows, lone_facets, parents_of, unique_rows
+from .arrays.ordering import morton_order
+from .arrays.sparse import magnitudes_times, submatrix, times
+from .components.registry import Components, installed
 from .errors import SingularError, format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
@@ -26,20 +21,29 @@ from .forms.dual import Jet
 from .forms.integrand import Form, Integrand
 from .forms.integration import Integration, Stages
 from .forms.sampling import Coefficient, coefficient_at
-from .interfaces.element_space import BasisFunction
-from .interfaces.factors import Factors, solve_by_factors
-from .interfaces.linear_system import Unknowns, as_square_matrix, as_vector
-from .interfaces.solution import LinearSolve
-from .interfaces.solver import Forecast
-from .interfaces.sparsity_detector import Family, Pattern, as_family
-from .kernels import inlined, kernel, subkernel
-from .limits import memory_limit, require_memory
-from .output.nodal import NodalValues, nodal_values
-from .progress import progress
-from .registry import Components, installed
-from .systems.motions import near_null_modes
-from .text import decode, read_bytes, read_text, wide_encoding
-from .threads import in_threads, private_scratch, thread_count
+from .input_output.nodal import NodalValues, nodal_values
+from .input_output.text import decode, read_bytes, read_text, wide_encoding
+from .linear_algebra.factors import Factors, solve_by_factors
+from .linear_algebra.linear_system import Unknowns, as_square_matrix, as_vector
+from .linear_algebra.solution import LinearSolve
+from .linear_algebra.solver import Forecast
+from .meshes.geometry import barycentric_gradients, vertices_of
+from .meshes.mesh import BadCellError, Group
+from .meshes.pieces import Pieces, Placement, Region, support_region
+from .meshes.simplex import lattice
+from .meshes.team import Sharing, Team
+from .meshes.topology import cell_faces, find_rows, lone_facets, parents_of, unique_rows
+from .null_spaces.motions import near_null_modes
+from .runtime.kernels import inlined, kernel, subkernel
+from .runtime.limits import memory_limit, require_memory
+from .runtime.progress import progress
+from .runtime.threads import in_threads, private_scratch, quiet_blas, thread_count
+from .search.detector import Family, Pattern, as_family
+from .spaces.element_space import BasisFunction
+from .spaces.layout import copies_of, nodes_of
+from .time_stepping.scheme import History
+from .time_stepping.time_equations import TimeEquations
+from .weak_form.differences import Difference
 
 __all__ = [
     "At",
@@ -48,12 +52,14 @@ __all__ = [
     "Block",
     "Coefficient",
     "Components",
+    "Difference",
     "Factors",
     "Family",
     "Floats",
     "Forecast",
     "Form",
     "Group",
+    "History",
     "Indices",
     "Integrand",
     "Integration",
@@ -69,6 +75,7 @@ __all__ = [
     "SingularError",
     "Stages",
     "Team",
+    "TimeEquations",
     "Unknowns",
     "as_family",
     "as_floats",
@@ -81,6 +88,7 @@ __all__ = [
     "by_parts",
     "cell_faces",
     "coefficient_at",
+    "copies_of",
     "decode",
     "find_rows",
     "format_point",
@@ -96,9 +104,11 @@ __all__ = [
     "morton_order",
     "near_null_modes",
     "nodal_values",
+    "nodes_of",
     "parents_of",
     "private_scratch",
     "progress",
+    "quiet_blas",
     "ranges",
     "read_bytes",
     "read_text",
@@ -108,6 +118,7 @@ __all__ = [
     "submatrix",
     "support_region",
     "thread_count",
+    "times",
     "unique_rows",
     "unknown",
     "vertices_of",

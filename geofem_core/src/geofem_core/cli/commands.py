@@ -8,18 +8,19 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..approximation.interpolate import interpolate
-from ..approximation.project import project
-from ..defaults import DEFAULTS, standard_distribution
+from ..components.defaults import DEFAULTS, standard_distribution
+from ..components.options import describe
+from ..components.registry import KINDS, Component, canonical, installed, make, registry
 from ..errors import InputError, located, unknown
+from ..input_output.mesh_provider import make_mesh, reader_name
+from ..input_output.staging import Staging, check_place
+from ..input_output.write import planned, write_all
 from ..integrals.assemble import integrate
-from ..making import make_mesh, make_space, reader_name
-from ..options import describe
-from ..output.staging import Staging, check_place
-from ..output.write import planned, write_all
-from ..problem_file import convergence, running
-from ..problem_file.reports import as_json
-from ..registry import KINDS, Component, canonical, installed, make, registry
+from ..interpolation.interpolate import interpolate
+from ..interpolation.project import project
+from ..spaces.element_space import make_space
+from ..toml_runner import convergence, running
+from ..toml_runner.reports import as_json
 from .scaffold import write_plugin
 
 

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from ..problem_file.convergence import rates
+from ..toml_runner.convergence import rates
 
 Result = dict[str, Any]
 

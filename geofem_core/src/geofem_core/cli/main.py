@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..data.team import ALONE
+from ..components.registry import KINDS, registry
 from ..errors import GeofemError, GeofemWarning, InputError
-from ..launch import launch
-from ..making import team_of_launch
-from ..registry import KINDS, registry
+from ..input_output.mesh_provider import team_of_launch
+from ..meshes.team import ALONE
+from ..runtime.launch import launch
 from . import commands, display
 
 SOLVED, FAILED, REFUSED, INTERRUPTED = 0, 1, 2, 130

@@ -9,9 +9,9 @@ from string import Template
 from typing import Any
 
 from .. import __version__
-from ..defaults import DEFAULTS, STANDARD, standard_distribution
+from ..components.defaults import DEFAULTS, STANDARD, standard_distribution
+from ..components.registry import INTERFACE, canonical, registry
 from ..errors import InputError
-from ..registry import INTERFACE, canonical, registry
 
 _LONGEST_NAME = 40
 
@@ -91,5 +91,8 @@ def _component_name(folder: Path, kind: str) -> str:
 
 
 def _filled(template: str, values: dict[str, str]) -> str:
-    file = resources.files(__package__).joinpath("plugin_template", f"{template}.in")
+    """A kind may have a template of its own, such as scheme.problem.toml.in."""
+    folder = resources.files(__package__).joinpath("plugin_template")
+    own = folder.joinpath(f"{values['kind']}.{template}.in")
+    file = own if own.is_file() else folder.joinpath(f"{template}.in")
     return Template(file.read_text(encoding="utf-8")).substitute(values)

@@ -5,18 +5,18 @@ A class may offer `sample_options`, a tuple of dicts. It is then checked once wi
 
 from typing import Any
 
+from ..components.registry import KINDS, component_for
 from ..errors import unknown
-from ..registry import KINDS, component_for
 from .verdict import examine, summary
 
 __all__ = ["check"]
 
 
-def check(kind: str, component: str | type, /, **options: Any) -> dict[str, Any]:
+def check(kind: str, component: str | type, /, **options: object) -> dict[str, Any]:
     """Raise AssertionError, with every reason, unless the component conforms.
 
     Args:
-        kind: "mesh", "space", "detector", "quadrature", "operator", "solver" or "writer".
+        kind: Such as "mesh" or "solver"; `geofem new plugin --help` lists the kinds.
         component: Its name, installed or registered, or its class.
         options: If given, they replace the component's `sample_options`.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..registry import Component
+from ..components.registry import Component
 
 Cases = Iterator[tuple[str, Callable[[], None]]]
 

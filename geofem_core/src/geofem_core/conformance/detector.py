@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from .. import Mesh, SparsityDetector
-from ..arrays import Floats, Indices
+from ..arrays.dense import Floats, Indices
 from .case import Cases, Subject, require
 from .hulls import meet, near_pairs
 from .specimens import cube, lagrange

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import bsr_array
 
-from ..arrays import Floats, Indices
+from ..arrays.dense import Floats, Indices
 
 _BATCH = 500
 

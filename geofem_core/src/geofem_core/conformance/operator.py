@@ -25,10 +25,10 @@ from .. import (
     integrate,
     interpolate,
 )
-from ..arrays import Floats
-from ..defaults import DEFAULTS
+from ..arrays.dense import Floats
+from ..components.defaults import DEFAULTS
 from ..forms.integration import Integration
-from ..interfaces.operator import gives
+from ..integrals.operator import gives
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
 

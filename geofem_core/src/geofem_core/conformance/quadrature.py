@@ -6,8 +6,8 @@ from math import factorial, prod
 import numpy as np
 
 from .. import QuadratureRule
-from ..arrays import Floats, Indices
-from ..data.simplex import lattice
+from ..arrays.dense import Floats, Indices
+from ..meshes.simplex import lattice
 from .case import Cases, Subject, require, require_close
 
 _HIGHEST_DEGREE = {1: 20, 2: 20, 3: 12, 4: 7, 5: 5}

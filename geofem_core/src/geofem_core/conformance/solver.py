@@ -24,8 +24,8 @@ from .. import (
     grad,
     solve,
 )
-from ..arrays import Floats
-from ..interfaces.solution import LinearSolve
+from ..arrays.dense import Floats
+from ..linear_algebra.solution import LinearSolve
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from .. import ElementSpace, Function, MeshSpace
-from ..arrays import Floats
-from ..data import geometry
-from ..data.simplex import faces, lattice, reference_vertices
+from ..arrays.dense import Floats
+from ..meshes import geometry
+from ..meshes.simplex import faces, lattice, reference_vertices
 from .case import Cases, Subject, Undecided, require, require_close
 from .quadrature import monomial_integrals
 from .specimens import cube

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import Mesh, MeshSpace, make_space
-from ..defaults import DEFAULTS
+from ..components.defaults import DEFAULTS
 
 
 def cube(dim: int, count: int = 2, seed: int = 0) -> Mesh:

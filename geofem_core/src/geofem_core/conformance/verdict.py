@@ -10,10 +10,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..components.registry import Component, registry
 from ..errors import GeofemError, InputError, SolveError
-from ..progress import progress
-from ..registry import Component, registry
-from . import detector, mesh, operator, quadrature, solver, space, writer
+from ..runtime.progress import progress
+from . import (
+    detector,
+    eigensolver,
+    function,
+    mesh,
+    operator,
+    quadrature,
+    scheme,
+    solver,
+    space,
+    writer,
+)
 from .case import Cases, Subject, Undecided
 
 Report = dict[str, Any]
@@ -24,7 +35,10 @@ _CASES: dict[str, Callable[[Subject], Cases]] = {
     "detector": detector.cases,
     "quadrature": quadrature.cases,
     "operator": operator.cases,
+    "function": function.cases,
     "solver": solver.cases,
+    "scheme": scheme.cases,
+    "eigensolver": eigensolver.cases,
     "writer": writer.cases,
 }
 _NOTHING = (

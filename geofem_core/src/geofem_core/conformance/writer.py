@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .. import Function, InputError, Mesh, Writer, interpolate, write
-from ..making import reader_name
-from ..registry import make
+from ..components.registry import make
+from ..input_output.mesh_provider import reader_name
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
 

@@ -1,1 +1,1 @@
-"""Functions in a space, and finding the cells where they are evaluated."""
+"""Functions in a space, and their values at points."""

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Indices
-from ..data import topology
-from ..data.pieces import Placement
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
-from .locate import containing, geometric_detector, locate
+from ..arrays.dense import Floats, Indices
+from ..meshes import topology
+from ..meshes.pieces import Placement
+from ..search.detector import DetectorChoice
+from ..search.locate import containing, geometric_detector, locate
+from ..spaces.element_space import ElementSpace
+from ..spaces.mesh_space import MeshSpace
 
 
 def evaluation_matrix(
-    space: ElementSpace, points: Floats, detector: Any = None, extrapolate: bool = False
+    space: ElementSpace,
+    points: Floats,
+    detector: DetectorChoice | None = None,
+    extrapolate: bool = False,
 ) -> tuple[csr_array, Indices]:
     """E with (E @ coefficients)[point * components + c] = u_c(point), and a mask of points outside.
 
@@ -43,7 +46,10 @@ def in_cells(space: MeshSpace, placed: Placement, values: Floats | None = None) 
 
 
 def from_basis_functions(
-    space: ElementSpace, points: Floats, directions: Sequence[Floats], detector: Any = None
+    space: ElementSpace,
+    points: Floats,
+    directions: Sequence[Floats],
+    detector: DetectorChoice | None = None,
 ) -> tuple[csr_array, Indices]:
     """The same from supports and evaluations alone, for any derivative."""
     functions = [space.basis(index) for index in range(space.size)]

@@ -1,20 +1,20 @@
 """A member of a space: u = sum of coefficients times basis functions."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, Numbers, Product, by_parts
-from ..data import geometry
+from ..arrays.dense import Floats, Indices, Numbers, Product, by_parts
 from ..errors import InputError
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
-from ..interfaces.solution import Solution
-from .basis_list import as_space
+from ..linear_algebra.solution import Solution
+from ..meshes import geometry
+from ..search.detector import DetectorChoice
+from ..search.locate import as_points, located_once, refuse_outside
+from ..spaces.basis_list import Space, as_space
+from ..spaces.element_space import ElementSpace
+from ..spaces.mesh_space import MeshSpace
 from .evaluation import from_basis_functions
-from .locate import as_points, located_once, refuse_outside
 
 OUTSIDE_ADVICE = "; give a fill value, or ask to extrapolate"
 _BLOCK = 1 << 14
@@ -29,7 +29,7 @@ class Function:
         info: On the result of a solve, the `Solution` that tells how it went.
     """
 
-    def __init__(self, space: ElementSpace, coefficients: ArrayLike | None = None) -> None:
+    def __init__(self, space: Space, coefficients: ArrayLike | None = None) -> None:
         self.space = space = as_space(space)
         values = np.zeros(space.size) if coefficients is None else np.asarray(coefficients)
         if values.shape != (space.size,) or values.dtype.kind not in "fiubc":
@@ -46,7 +46,7 @@ class Function:
         *,
         fill: float | None = None,
         extrapolate: bool = False,
-        detector: Any = None,
+        detector: DetectorChoice | None = None,
     ) -> Floats:
         """The values at points given one per row. Shape (points, *space.shape).
 

@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import FormError
 from . import scope
 from .dual import VALUE, ZERO, Dual, TwoSided, is_complex, on_side
-from .expression import OVERRIDES, Expression, describe_shape, lift, where
+from .expression import OVERRIDES, Expression, Operand, describe_shape, lift, where
 
 
-def grad(u: Any) -> Expression:
+def grad(u: Operand) -> Expression:
     """The gradient. Its last index is the direction: grad(u)[i, j] is du_i / dx_j."""
     u, dim = lift(u), scope.current().dim
     if not dim:
@@ -26,7 +26,7 @@ def grad(u: Any) -> Expression:
     return Expression.of(partials, (*u.shape, dim))
 
 
-def div(u: Any) -> Expression:
+def div(u: Operand) -> Expression:
     """The divergence of a vector, or of each row of a matrix."""
     gradient = grad(u)
     if gradient.shape[-2:] != 2 * gradient.shape[-1:]:
@@ -35,7 +35,7 @@ def div(u: Any) -> Expression:
     return Expression(np.trace(gradient.entries, axis1=-2, axis2=-1))
 
 
-def curl(u: Any) -> Expression:
+def curl(u: Operand) -> Expression:
     """The curl. In 2D that of a vector is a scalar, and that of a scalar is a vector."""
     g = grad(u)
     if g.shape == (3, 3):
@@ -45,7 +45,7 @@ def curl(u: Any) -> Expression:
     raise FormError(f"curl is not defined for {describe_shape(g.shape[:-1])} in {g.shape[-1]}D")
 
 
-def side(u: Any, which: Any) -> Expression:
+def side(u: Operand, which: Operand) -> Expression:
     """On a facet between two cells, the value in cell 0 or 1. The normal points from 0 to 1."""
     if not scope.current().two_sided:
         raise FormError(
@@ -59,17 +59,17 @@ def side(u: Any, which: Any) -> Expression:
     return Expression.of((on_side(entry, int(number)) for entry in u.entries.flat), u.shape)
 
 
-def jump(u: Any) -> Expression:
+def jump(u: Operand) -> Expression:
     """side(u, 0) - side(u, 1)."""
     return lift(side(u, 0) - side(u, 1))
 
 
-def avg(u: Any) -> Expression:
+def avg(u: Operand) -> Expression:
     """(side(u, 0) + side(u, 1)) / 2."""
     return lift(0.5 * (side(u, 0) + side(u, 1)))
 
 
-def dot(a: Any, b: Any) -> Expression:
+def dot(a: Operand, b: Operand) -> Expression:
     """Sum over the last index of `a` and the first of `b`, as `a @ b`. Neither is conjugated."""
     a, b = lift(a), lift(b)
     if not (a.ndim or b.ndim):
@@ -81,7 +81,7 @@ def dot(a: Any, b: Any) -> Expression:
     return Expression((left * b.entries).sum(axis=a.ndim - 1))
 
 
-def inner(a: Any, b: Any) -> Expression:
+def inner(a: Operand, b: Operand) -> Expression:
     """Sum over all indices: A : B for matrices. Neither is conjugated."""
     a, b = lift(a), lift(b)
     if a.shape != b.shape:
@@ -89,12 +89,12 @@ def inner(a: Any, b: Any) -> Expression:
     return lift(np.multiply(a, b)).sum()
 
 
-def outer(a: Any, b: Any) -> Expression:
+def outer(a: Operand, b: Operand) -> Expression:
     """The matrix with the entries a[i] * b[j]."""
     return Expression(np.multiply.outer(lift(a).entries, lift(b).entries))
 
 
-def cross(a: Any, b: Any) -> Expression:
+def cross(a: Operand, b: Operand) -> Expression:
     """The cross product; in 2D, a scalar."""
     a, b = lift(a), lift(b)
     if a.shape != b.shape or a.shape not in ((2,), (3,)):
@@ -105,7 +105,7 @@ def cross(a: Any, b: Any) -> Expression:
     )
 
 
-def norm(a: Any) -> Expression:
+def norm(a: Operand) -> Expression:
     """The Euclidean norm; for a matrix, the Frobenius norm."""
     return _length(lift(a))
 
@@ -120,25 +120,25 @@ def identity(size: int | None = None) -> Expression:
     return lift(np.eye(size or scope.current().dim))
 
 
-def sym(matrix: Any) -> Expression:
+def sym(matrix: Operand) -> Expression:
     """(A + A^T) / 2."""
     square = _square(matrix, "sym")
     return lift(0.5 * (square + square.T))
 
 
-def trace(matrix: Any) -> Expression:
+def trace(matrix: Operand) -> Expression:
     """The sum of the diagonal."""
     return Expression(np.trace(_square(matrix, "trace").entries))
 
 
-def det(matrix: Any) -> Expression:
+def det(matrix: Operand) -> Expression:
     """The determinant."""
     square = _square(matrix, "det")
     indices = tuple(range(len(square)))
     return Expression(_minors(square)(indices, indices))
 
 
-def inv(matrix: Any) -> Expression:
+def inv(matrix: Operand) -> Expression:
     """The inverse, by Cramer's rule."""
     square = _square(matrix, "inv")
     entries = list(square.entries.flat)
@@ -193,7 +193,7 @@ def _without(indices: tuple[int, ...], place: int) -> tuple[int, ...]:
     return indices[:place] + indices[place + 1 :]
 
 
-def _square(matrix: Any, name: str) -> Expression:
+def _square(matrix: Operand, name: str) -> Expression:
     square = lift(matrix)
     if square.ndim != 2 or square.shape[0] != square.shape[1]:
         raise FormError(f"{name} needs a square matrix, not {describe_shape(square.shape)}")

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..data.geometry import barycentric_gradients
-from ..data.pieces import Placement
-from ..errors import FormError, RateError, unknown
+from ..arrays.dense import Floats
+from ..errors import FormError, RateError, SecondRateError, unknown
 from ..fields.evaluation import from_basis_functions
 from ..fields.function import Function, jets_in_cells
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
+from ..meshes.geometry import barycentric_gradients
+from ..meshes.pieces import Placement
+from ..spaces.element_space import ElementSpace
+from ..spaces.mesh_space import MeshSpace
 from . import scope
 from .block import Block
+from .degree import Degree, with_degree
 from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided
 from .expression import Expression, broadcast
-from .grade import Grade, graded
 from .time import Clock, NoTimeError
 
 RESERVED = ("x", "h", "normal")
@@ -43,13 +43,13 @@ class At:
     h: Floats
     normal: Floats
 
-    def __init__(self, source: "Source") -> None:
-        self._source = source
+    def __init__(self, arguments: "FormArguments") -> None:
+        self._arguments = arguments
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        value = self._source.attribute(name)
+        value = self._arguments.attribute(name)
         setattr(self, name, value)
         return value
 
@@ -77,14 +77,13 @@ class _Member:
         if axis != TIME:
             return self.scalar(component, axis + 1)
         if not (self.is_known and scope.current().evolving):
-            raise RateError(
-                "dt applies to the fields of a Problem, in its terms, and once; for a second "
-                "derivative, make the first a field of its own"
+            raise (SecondRateError if scope.current().evolving else RateError)(
+                "dt applies to the fields of a Problem, in its terms, and at most twice"
             )
         return ZERO
 
 
-class Source:
+class FormArguments:
     """Makes a form's arguments on one block.
 
     A `probe` is a first call that finds out what the form is. Its arrays carry their degree, and
@@ -141,7 +140,7 @@ class Source:
             np.broadcast_to(values, leading + self.block.shape).reshape(*leading, -1)
         )
         flat.flags.writeable = False
-        return graded(flat, Grade(max(degree, 0))) if self.probe else flat
+        return with_degree(flat, Degree(max(degree, 0))) if self.probe else flat
 
     def unit_jets(self, space: ElementSpace, is_test: bool, field: int = 0) -> Expression:
         """A trial or test function whose jets are the variables of the algebra."""
@@ -158,7 +157,7 @@ class Source:
         scope.current().times_read.append(clock.time)
         if scope.current().tracing:
             # Not a bare array, which NumPy could reduce to a number unnoticed.
-            times = graded(np.full(scope.current().points, clock.time), Grade(steady=False))
+            times = with_degree(np.full(scope.current().points, clock.time), Degree(steady=False))
             return Expression(Dual({VALUE: times}))
         return np.float64(clock.time)
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Product
-from ..data import geometry
-from ..data.pieces import Pieces, Placement
+from ..arrays.dense import Floats, Product
 from ..errors import FormError
-from ..interfaces.quadrature_rule import Rule
+from ..meshes import geometry
+from ..meshes.pieces import Pieces, Placement
+from .quadrature_rule import Rule
 
 
 class Block:

@@ -7,14 +7,14 @@ last axis is the point axis if its length says so, and otherwise they are consta
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays.dense import Floats
 from ..errors import FormError
 from . import scope
 from .dual import VALUE, Dual, TwoSided, dual, elementwise, real_linear, select
@@ -137,6 +137,9 @@ class Expression(NDArrayOperatorsMixin):
         return function(*_as_arrays(args), **{k: _as_arrays(v) for k, v in kwargs.items()})
 
 
+Operand: TypeAlias = "Expression | complex | np.number[Any] | NDArray[Any] | Sequence[Operand]"
+
+
 def lift(value: Any) -> Expression:
     """A number, an array, or nested lists of these and expressions, as an expression."""
     if isinstance(value, Expression):
@@ -184,7 +187,7 @@ def broadcast(operation: Callable[..., Dual], *operands: Any) -> Expression:
     return Expression.of((operation(*entries) for entries in together), together.shape)
 
 
-def where(condition: Any, first: Any, second: Any) -> Expression:
+def where(condition: Operand, first: Operand, second: Operand) -> Expression:
     """`first` where the condition holds, and `second` elsewhere."""
     return broadcast(select, condition, first, second)
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..data.pieces import Pieces, Placement
+from ..arrays.dense import Floats
 from ..errors import FormError, InputError, format_point
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.quadrature_rule import Rule
-from .at import At, Source
+from ..meshes.pieces import Pieces, Placement
+from ..spaces.element_space import ElementSpace
+from .at import At, FormArguments
 from .block import Block
+from .degree import CONSTANT, Degree, degree_of
 from .dual import NUMBER, VALUE, Terms, is_complex
 from .expression import Expression, describe_shape, lift
-from .grade import CONSTANT, Grade, grade_of
 from .integration import Integration
+from .quadrature_rule import Rule
 
 Form = Callable[..., Any]
 _SIGNATURES = (
@@ -49,9 +49,9 @@ class Integrand:
     ) -> None:
         check_signature(form, len(spaces))
         self._form, self.spaces, self.integration = form, tuple(spaces), integration
-        source = probe_source(example, integration)
-        result = self._call(source)
-        self.functions, self.shape = source.functions, result.shape
+        given = probe_arguments(example, integration)
+        result = self._call(given)
+        self.functions, self.shape = given.functions, result.shape
         self.dtype = complex if any(map(is_complex, result.entries.flat)) else float
         k = max(
             (space.degree for space in (*spaces, *(f.space for f in self.functions.values()))),
@@ -69,7 +69,7 @@ class Integrand:
         self.coupled_components = len({(v.component, u.component) for v, u in keys if v and u})
         self.constant: Terms | None = None
         if spaces and all(isinstance(c, NUMBER) for c in self._terms(result).values()):
-            self.constant = self._finite(self._terms(result), source)
+            self.constant = self._finite(self._terms(result), given)
 
     def rule(self, dim: int) -> Rule:
         """The quadrature rule for pieces of that dimension."""
@@ -79,27 +79,25 @@ class Integrand:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""
         if self.constant is not None:
             return self.constant
-        source = Source(block, self.integration.coefficients)
-        return self._finite(self._terms(self._call(source)), source)
+        given = FormArguments(block, self.integration.coefficients)
+        return self._finite(self._terms(self._call(given)), given)
 
     def values(self, block: Block) -> Floats:
         """A plain integrand at the points. Shape (*shape, q, m)."""
-        source = Source(block, self.integration.coefficients)
-        result = self._call(source)
-        values = [
-            self._finite({VALUE: entry.value}, source)[VALUE] for entry in result.entries.flat
-        ]
+        given = FormArguments(block, self.integration.coefficients)
+        result = self._call(given)
+        values = [self._finite({VALUE: entry.value}, given)[VALUE] for entry in result.entries.flat]
         return np.array([np.broadcast_to(v, block.shape) for v in values]).reshape(
             self.shape + block.shape
         )
 
-    def _call(self, source: Source) -> Expression:
-        with source.scope():
+    def _call(self, given: FormArguments) -> Expression:
+        with given.scope():
             last = len(self.spaces) - 1
             jets = [
-                source.unit_jets(space, is_test=i == last) for i, space in enumerate(self.spaces)
+                given.unit_jets(space, is_test=i == last) for i, space in enumerate(self.spaces)
             ]
-            return returned(self._form(*jets, At(source)))
+            return returned(self._form(*jets, At(given)))
 
     def _terms(self, result: Expression) -> Terms:
         terms = scalar_terms(result)
@@ -108,7 +106,7 @@ class Integrand:
                 raise missing_factor("test" if test is None else "trial")
         return terms
 
-    def _finite(self, terms: Terms, source: Source) -> Terms:
+    def _finite(self, terms: Terms, given: FormArguments) -> Terms:
         """The terms in the block's shape, once all are known to be finite."""
         shaped: dict[int, Any] = {}  # An array that serves several terms stays one array.
         for coefficient in terms.values():
@@ -117,11 +115,11 @@ class Integrand:
             values = (
                 coefficient
                 if isinstance(coefficient, NUMBER)
-                else coefficient[: source.count].reshape(source.block.shape)
+                else coefficient[: given.count].reshape(given.block.shape)
             )
             if not np.isfinite(values).all():
-                bad = np.argwhere(~np.isfinite(np.broadcast_to(values, source.block.shape)))[0]
-                point = format_point(source.block.x[:, bad[0], bad[1]])
+                bad = np.argwhere(~np.isfinite(np.broadcast_to(values, given.block.shape)))[0]
+                point = format_point(given.block.x[:, bad[0], bad[1]])
                 raise NotFiniteError(f"the form is NaN or infinite at {point}")
             if self.dtype is float and np.iscomplexobj(values):
                 raise FormError("the form is complex at some points only; add 0j to it")
@@ -133,7 +131,7 @@ class NotFiniteError(InputError, FloatingPointError):
     """A form or a given function has no finite value at some point."""
 
 
-def probe_source(example: Pieces, integration: Integration) -> Source:
+def probe_arguments(example: Pieces, integration: Integration) -> FormArguments:
     """Arguments for a first call, at the centre of one piece."""
     centre = Rule(np.full((1, example.dim), 1 / (example.dim + 1)), np.ones(1))
     if not len(example):  # Other processes have the region, so any cell stands in.
@@ -142,7 +140,7 @@ def probe_source(example: Pieces, integration: Integration) -> Source:
         example = replace(
             example, placements=(Placement(placed.mesh, np.zeros(1, np.int32), corners),)
         )
-    return Source(
+    return FormArguments(
         Block(example.take(np.zeros(1, int)), centre), integration.coefficients, probe=True
     )
 
@@ -158,19 +156,19 @@ def accuracy_of(
     """
     total = CONSTANT
     for key, coefficient in terms.items():
-        grade = (
+        degree = (
             CONSTANT
             if isinstance(coefficient, NUMBER)
-            else grade_of(coefficient, coefficient.shape)
+            else degree_of(coefficient, coefficient.shape)
         )
         for jet, spaces in zip(key, (tests, trials), strict=True):
             if jet is not None:
-                grade *= Grade(max(spaces[jet.field].degree - (jet.derivative > 0), 0))
-        if not grade.exact:
+                degree *= Degree(max(spaces[jet.field].degree - (jet.derivative > 0), 0))
+        if not degree.exact:
             extra = 3 if key[0] is None else -1 if key[0].derivative else 1
-            grade = Grade(max(2 * max(k, 1) + extra, grade.degree + 1), False)
-        total += grade
-    return total.degree, total.exact
+            degree = Degree(max(2 * max(k, 1) + extra, degree.value + 1), False)
+        total += degree
+    return total.value, total.exact
 
 
 def missing_factor(which: str) -> FormError:

@@ -6,17 +6,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..data.mesh import Mesh
-from ..data.pieces import Pieces, Region, cell_region, support_region
-from ..defaults import DEFAULTS
+from ..components.defaults import DEFAULTS
+from ..components.registry import installed, make, name_of
 from ..errors import InputError
-from ..fields.locate import geometric_detector
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
-from ..interfaces.quadrature_rule import QuadratureRule, Rule
-from ..interfaces.sparsity_detector import Pattern, SparsityDetector
-from ..limits import require_memory
-from ..registry import installed, make, name_of
+from ..meshes.mesh import Mesh
+from ..meshes.pieces import Pieces, Region, cell_region, support_region
+from ..runtime.limits import require_memory
+from ..search.detector import Pattern, SparsityDetector
+from ..search.locate import geometric_detector
+from ..spaces.element_space import ElementSpace
+from ..spaces.mesh_space import MeshSpace
+from .quadrature_rule import QuadratureRule, Rule
 
 Stored = TypeVar("Stored")
 

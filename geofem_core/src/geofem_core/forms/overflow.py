@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Numbers
+from ..arrays.dense import Numbers
 
 Key = TypeVar("Key")
 _HUGE = 1e150  # Its square overflows.

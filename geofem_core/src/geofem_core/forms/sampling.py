@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays.dense import Floats, Numbers
 from ..errors import InputError, format_point
 from ..fields.function import Function
 from . import scope
 from .at import At
+from .degree import UNKNOWN, with_degree
 from .dual import VALUE, ZERO, Dual
 from .expression import Expression, describe_shape, lift
-from .grade import UNKNOWN, graded
 from .integrand import NotFiniteError
 
 Coefficient = float | complex | Sequence[Any] | Callable[..., Any]
 """A number, nested lists, a function of x or (x, t), or a Function; in a file, an expression."""
+
+Data = Coefficient | Numbers | Function
 
 _BLOCK = 1 << 15
 
@@ -70,7 +72,9 @@ def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
         block = points[start : start + _BLOCK]
         with scope.entered(points=scope.padded_count(len(block)), dim=points.shape[1]):
             x = scope.padded(np.array(block.T, order="C"))
-            result = value_of(coefficient, x if start else graded(x, UNKNOWN))  # It checks its use.
+            result = value_of(
+                coefficient, x if start else with_degree(x, UNKNOWN)
+            )  # It checks its use.
             if result.shape != shape and result.entries.size != 1:
                 raise InputError(
                     f"expected {describe_shape(shape)}, not {describe_shape(result.shape)}"

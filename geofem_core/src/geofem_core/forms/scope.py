@@ -4,14 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-
-if TYPE_CHECKING:
-    from .expression import Expression
+from ..arrays.dense import Floats
 
 # An array's last axis runs over points exactly when its length is the number of points. So that
 # no constant vector is taken for such an axis, a few points are repeated up to this many.
@@ -31,7 +28,7 @@ class Scope:
         tracing: The call is to find out what depends on the time.
         evolving: The form is a term of a Problem, in which Functions do not change in time.
         times_read: Collects what the form has got as `at.t`.
-        rate_of: What works out dt, if not the chain rule.
+        rate_of: What takes an Expression to its dt, if not the chain rule.
         other_time: What t is under dt, if the form is run for another state of a time step.
     """
 
@@ -43,7 +40,7 @@ class Scope:
     evolving: bool = False
     nonlinear_in: set[int] = field(default_factory=set)
     times_read: list[float] = field(default_factory=list)
-    rate_of: "Callable[[Expression], Expression] | None" = None
+    rate_of: Callable[[Any], Any] | None = None
     other_time: float | None = None
 
 

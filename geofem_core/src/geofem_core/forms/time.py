@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Numbers
+from ..arrays.dense import Numbers
 from ..errors import FormError, RateError
 from . import scope
+from .degree import ArrayWithDegree, degree_of
 from .dual import TIME, VALUE, ZERO, Dual, Jet, on_side, sidewise
-from .expression import Expression, broadcast, lift
-from .grade import Graded, grade_of
+from .expression import Expression, Operand, broadcast, lift
 
 
 class NoTimeError(FormError):
@@ -38,7 +38,7 @@ class Clock(Mapping[str, Any]):
         return int(self.time is not None)
 
 
-def dt(u: Any) -> Expression:
+def dt(u: Operand) -> Expression:
     """The derivative in time of a field, of its gradient, or of a formula of fields."""
     u = lift(u)
     if scope.current().times_read and not all(map(_is_field, u.entries.flat)):
@@ -83,7 +83,7 @@ def fields_in(u: Expression) -> set[int]:
 def is_linear(u: Expression) -> bool:
     """Whether the factors of its trial functions are the same at all times, if those are traced."""
     return not scope.current().tracing or all(
-        grade_of(c, c.shape).steady or not isinstance(c, Graded)
+        degree_of(c, c.shape).steady or not isinstance(c, ArrayWithDegree)
         for _, c in _trial_terms(u)
         if np.ndim(c)
     )

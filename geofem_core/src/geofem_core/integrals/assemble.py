@@ -1,5 +1,6 @@
 """From forms to matrices, vectors and numbers."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,40 +8,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from ..arrays import Floats
-from ..data.mesh import GroupNames, Mesh
-from ..defaults import DEFAULTS
+from ..arrays.dense import Floats
+from ..components.defaults import DEFAULTS
+from ..components.options import fits
+from ..components.registry import Choice, component_for, make, name_of, unpacked
 from ..errors import InputError
-from ..fields.basis_list import as_spaces
 from ..forms.integrand import check_signature, missing_factor
 from ..forms.integration import Integration, Stages
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.linear_system import as_vector
-from ..interfaces.operator import Operator
-from ..making import checked_mesh
-from ..options import fits
-from ..progress import progress
-from ..registry import component_for, make, name_of
-from .blocks import Blocks
+from ..forms.quadrature_rule import QuadratureRule
+from ..linear_algebra.linear_system import as_vector
+from ..meshes.mesh import GroupNames, Mesh, checked_mesh
+from ..runtime.progress import progress
+from ..search.detector import DetectorChoice
+from ..spaces.basis_list import SpaceOrFields, as_spaces
+from ..spaces.element_space import ElementSpace
+from ..spaces.layout import grid_of, joined_matrix, joined_vector
+from .blocks import BlockForm
 from .keywords import Keywords
-from .layout import grid_of, joined_matrix, joined_vector
+from .operator import FormOrOperator, Operator
 from .regions import Where
 
 
 def assemble_matrix(
-    form: Any,
-    trial: Any,
-    test: Any,
+    form: FormOrOperator,
+    trial: SpaceOrFields,
+    test: SpaceOrFields,
     /,
     *,
     on: GroupNames | None = None,
     over: str | None = None,
     at: ArrayLike | None = None,
     mesh: Mesh | None = None,
-    quadrature: Any = None,
+    quadrature: Choice[QuadratureRule] | None = None,
     quadrature_degree: int | None = None,
-    detector: Any = None,
-    **coefficients: Any,
+    detector: DetectorChoice | None = None,
+    **coefficients: object,
 ) -> csr_array:
     """A[i, j] = a(trial function j, test function i).
 
@@ -65,7 +67,9 @@ def assemble_matrix(
         )
 
 
-def _matrix(op: Any, trial: Any, test: Any, where: Where, base: Integration) -> csr_array:
+def _matrix(
+    op: Any, trial: SpaceOrFields, test: SpaceOrFields, where: Where, base: Integration
+) -> csr_array:
     (trials, many_trials), (tests, many_tests) = as_spaces(trial), as_spaces(test)
     if not (many_trials or many_tests):
         integration = replace(base, region=where.region([*tests, *trials], base.stages))
@@ -75,7 +79,7 @@ def _matrix(op: Any, trial: Any, test: Any, where: Where, base: Integration) -> 
     def form(u: Any, v: Any, at: Any) -> Any:
         return op(u if many_trials else u[0], v if many_tests else v[0], at)
 
-    blocks = Blocks(form, trials, tests, where, base)
+    blocks = BlockForm(form, trials, tests, where, base)
     if blocks.loaded:
         raise missing_factor("trial")
     matrices = {
@@ -88,18 +92,18 @@ def _matrix(op: Any, trial: Any, test: Any, where: Where, base: Integration) -> 
 
 
 def assemble_vector(
-    form: Any,
-    test: Any,
+    form: FormOrOperator,
+    test: SpaceOrFields,
     /,
     *,
     on: GroupNames | None = None,
     over: str | None = None,
     at: ArrayLike | None = None,
     mesh: Mesh | None = None,
-    quadrature: Any = None,
+    quadrature: Choice[QuadratureRule] | None = None,
     quadrature_degree: int | None = None,
-    detector: Any = None,
-    **coefficients: Any,
+    detector: DetectorChoice | None = None,
+    **coefficients: object,
 ) -> Floats:
     """b[i] = l(test function i), for a form `(v, at)`. The rest is as in `assemble_matrix`."""
     stages = chosen_stages(quadrature, quadrature_degree, detector)
@@ -108,14 +112,14 @@ def assemble_vector(
         return _vector(form, test, Where(on, over, at, mesh), Integration(stages, None, keywords))
 
 
-def _vector(op: Any, test: Any, where: Where, base: Integration) -> Floats:
+def _vector(op: Any, test: SpaceOrFields, where: Where, base: Integration) -> Floats:
     tests, many = as_spaces(test)
     if not many:
         return vector_of(
             as_operator(op), tests[0], replace(base, region=where.region(tests, base.stages))
         )
     check_signature(op, 1)
-    blocks = Blocks(lambda u, v, at: op(v, at), (), tests, where, base)
+    blocks = BlockForm(lambda u, v, at: op(v, at), (), tests, where, base)
     parts = {
         i: vector_of(as_operator(blocks.linear(i)), tests[i], blocks.integration)
         for i in blocks.loaded
@@ -124,17 +128,17 @@ def _vector(op: Any, test: Any, where: Where, base: Integration) -> Floats:
 
 
 def integrate(
-    form: Any,
+    form: FormOrOperator,
     mesh: Mesh,
     /,
     *,
     on: GroupNames | None = None,
     over: str | None = None,
     at: ArrayLike | None = None,
-    quadrature: Any = None,
+    quadrature: Choice[QuadratureRule] | None = None,
     quadrature_degree: int | None = None,
-    detector: Any = None,
-    **coefficients: Any,
+    detector: DetectorChoice | None = None,
+    **coefficients: object,
 ) -> Any:
     """The integral of a form `(at)`: a number, or an array if the form gives a vector or matrix.
 
@@ -146,7 +150,7 @@ def integrate(
         return integral_of(form, mesh, Integration(stages, region, keywords))
 
 
-def integral_of(form: Any, mesh: Mesh, integration: Integration) -> Any:
+def integral_of(form: FormOrOperator, mesh: Mesh, integration: Integration) -> Any:
     with progress("integrating"):
         total = np.asarray(mesh.team.total(as_operator(form).integral(mesh, integration)))
     return total if total.ndim else total.item()
@@ -171,7 +175,7 @@ def vector_of(operator: Operator, test: ElementSpace, integration: Integration) 
     return as_vector(vector, test.size, f'the vector from the operator "{name_of(operator)}"')
 
 
-def as_operator(op: Any) -> Operator:
+def as_operator(op: FormOrOperator) -> Operator:
     """An Operator from a form, a name, or itself."""
     is_form = callable(op) and not isinstance(op, Operator | type)
     operator: Operator = (
@@ -180,16 +184,20 @@ def as_operator(op: Any) -> Operator:
     return operator
 
 
-def _refuse_options(form: Any, coefficients: dict[str, Any]) -> None:
+def _refuse_options(form: FormOrOperator, coefficients: dict[str, Any]) -> None:
     """Taken for a form's coefficient, an operator's option would keep its default."""
-    if isinstance(form, str | type):
-        for key in coefficients.keys() & component_for("operator", form).options.keys():
+    if isinstance(form, str | type | Mapping):
+        for key in (
+            coefficients.keys() & component_for("operator", unpacked(form, {})[0]).options.keys()
+        ):
             raise InputError(
                 f"{key} is an option; give make_operator({form!r}, {key}=...) as the form"
             )
 
 
-def chosen_stages(quadrature: Any, degree: int | None, detector: Any) -> Stages:
+def chosen_stages(
+    quadrature: Choice[QuadratureRule] | None, degree: int | None, detector: DetectorChoice | None
+) -> Stages:
     if degree is not None and not (fits(degree, int) and degree >= 0):
         raise InputError(f"the quadrature's degree must be a whole number from 0, not {degree!r}")
     return Stages(

@@ -13,20 +13,20 @@ import numpy as np
 from ..errors import NonlinearFormError
 from ..forms import scope
 from ..forms.at import At
+from ..forms.degree import degree_of
 from ..forms.dual import Dual, Key, Terms
 from ..forms.expression import Expression, lift
-from ..forms.grade import grade_of
 from ..forms.integrand import (
     Form,
     accuracy_of,
     missing_factor,
-    probe_source,
+    probe_arguments,
     returned,
     scalar_terms,
 )
 from ..forms.integration import Integration
-from ..interfaces.mesh_space import MeshSpace
-from .layout import Spaces
+from ..spaces.layout import Spaces
+from ..spaces.mesh_space import MeshSpace
 from .regions import Where
 
 # Takes a tuple of trial functions, a tuple of test functions, and `at`.
@@ -38,7 +38,7 @@ def state_name(field: int) -> str:
     return f"field {field}"
 
 
-class Blocks:
+class BlockForm:
     """The structure of one form r(u; v), which is linear in v.
 
     Attributes:
@@ -80,7 +80,7 @@ class Blocks:
         self.unsteady = {
             (test.field, trial.field if trial else None)
             for (test, trial), c in terms.items()
-            if test and np.ndim(c) and not grade_of(c, c.shape).steady
+            if test and np.ndim(c) and not degree_of(c, c.shape).steady
         }
         self.uniform = set(self.pairs) - {
             (test.field, trial.field)
@@ -132,15 +132,15 @@ class Blocks:
         )
 
     def _probe(self, integration: Integration) -> tuple[Terms, set[int], tuple[int, bool]]:
-        source = probe_source(integration.example(*self.tests, *self.trials), integration)
-        at = At(source)
-        with source.scope(), scope.entered(linearised=self.nonlinear, nonlinear_in=set()) as now:
-            fields = [source.unit_jets(space, False, j) for j, space in enumerate(self.trials)]
+        arguments = probe_arguments(integration.example(*self.tests, *self.trials), integration)
+        at = At(arguments)
+        with arguments.scope(), scope.entered(linearised=self.nonlinear, nonlinear_in=set()) as now:
+            fields = [arguments.unit_jets(space, False, j) for j, space in enumerate(self.trials)]
             if self.nonlinear:
                 fields = [u + getattr(at, state_name(j)) for j, u in enumerate(fields)]
-            tests = [source.unit_jets(space, True, i) for i, space in enumerate(self.tests)]
+            tests = [arguments.unit_jets(space, True, i) for i, space in enumerate(self.tests)]
             terms = scalar_terms(returned(self.form(tuple(fields), tuple(tests), at)))
-        self.functions = list(source.functions.values())
+        self.functions = list(arguments.functions.values())
         k = max(space.degree for space in (*self.tests, *(f.space for f in self.functions)))
         residual = {key: c for key, c in terms.items() if not key[1]}
         return terms, now.nonlinear_in, accuracy_of(residual, self.tests, self.trials, k)

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.face_regions import group_region, interior_facet_region
-from ..data.mesh import Group, GroupNames, Mesh, group_names
-from ..data.pieces import Pieces, Placement, Region, cell_region, support_region
 from ..errors import InputError, located, unknown
-from ..fields.locate import as_points, located_once, refuse_outside
 from ..forms.integration import Stages
-from ..interfaces.element_space import ElementSpace
-from ..interfaces.mesh_space import MeshSpace
-from ..making import checked_mesh
+from ..meshes.face_regions import group_region, interior_facet_region
+from ..meshes.mesh import Group, GroupNames, Mesh, checked_mesh, group_names
+from ..meshes.pieces import Pieces, Placement, Region, cell_region, support_region
+from ..search.locate import as_points, located_once, refuse_outside
+from ..spaces.element_space import ElementSpace
+from ..spaces.mesh_space import MeshSpace
 
 OVER = ("boundary", "interior_facets")
 

@@ -107,7 +107,7 @@ def _as_mesh(given: Mesh | Path | dict[str, Any], index: int) -> Mesh:
         return given
     options = dict(given) if isinstance(given, dict) else {"path": given}
     with located(f"meshes[{index}]"):
-        return make_mesh(options.pop("use", "file"), **options)
+        return make_mesh({"use": "file", **options})
 
 
 @hookimpl

@@ -1,0 +1,148 @@
+"""Adaptive refinement: solve, estimate, mark, bisect."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays.dense import Floats, as_floats
+from ..components.defaults import DEFAULTS
+from ..constraints.periodic import evened
+from ..errors import InputError
+from ..fields.function import Function
+from ..forms.algebra import avg, dot, grad, inner, jump
+from ..forms.at import At
+from ..integrals.assemble import assemble_vector
+from ..interpolation.interpolate import mesh_space
+from ..meshes.bisection import bisect
+from ..meshes.mesh import GroupNames, Mesh, checked_mesh
+from ..runtime.progress import progress
+from ..spaces.element_space import make_space
+from ..spaces.layout import copies_of
+from .marking import Estimate, marked_cells
+
+Solved = TypeVar("Solved")
+
+
+def jump_indicator(u: Function | Sequence[Function]) -> Floats:
+    """For each cell, an estimate of the squared error, from what jumps across its facets.
+
+    With elements of degree k it sums h |[du/dn]|^2 / (24 k^2) over each facet (Kelly, Gago,
+    Zienkiewicz and Babuska, 1983), which estimates the error in the gradient; discontinuous
+    elements add |[u]|^2 / 2h. At degree 0 and for H(div) and H(curl) it sums h |[u]|^2 / (24 k^2),
+    for the error in the values. Several Functions on one mesh give the sum of their estimates.
+    """
+    if not isinstance(u, Function):
+        return np.asarray(sum(map(jump_indicator, _functions(u))))
+    space = mesh_space(u.space, "an error indicator")
+    by_values = not space.degree or space.continuous_part in ("normal", "tangential")
+
+    def form(v: Any, at: At) -> Any:
+        step = jump(at.u if by_values else dot(grad(at.u), at.normal))
+        square = at.h * inner(step, step.conj()) / (24 * max(space.degree, 1) ** 2)
+        if not (by_values or space.continuous):
+            square = square + inner(jump(at.u), jump(at.u).conj()) / (2 * at.h)
+        return 2 * square * avg(v)
+
+    cellwise = make_space(DEFAULTS["space"], space.mesh, degree=0)
+    return np.abs(assemble_vector(form, cellwise, over="interior_facets", u=u))
+
+
+def adapt(
+    solve: Callable[[Mesh], Solved],
+    mesh: Mesh,
+    *,
+    tolerance: float | None = None,
+    max_cells: int | None = None,
+    indicator: Callable[[Any], Floats] = jump_indicator,
+    fraction: float = 0.5,
+    periodic: Sequence[Sequence[GroupNames]] = (),
+) -> Iterator[tuple[Solved, float]]:
+    """Yield the solution and its estimated error, on ever better meshes.
+
+    Args:
+        solve: Gives the solution on a mesh.
+        mesh: The first mesh.
+        tolerance: Stop once the estimate is this small.
+        max_cells: Stop before a mesh has more cells.
+        indicator: Takes a solution to the squared error of each cell.
+        fraction: The share of the squared error that the refined cells hold. With
+            `jump_indicator` they hold that share for each field, whatever its units.
+        periodic: The pairs of groups that `solve` makes periodic. They are refined alike.
+    """
+
+    def estimates(solution: Any) -> list[Estimate]:
+        if indicator is jump_indicator:
+            return jump_estimates([[function] for function in _functions(solution)])
+        return [Estimate(as_floats(indicator(solution), "the indicator's values"))]
+
+    return refinements(solve, mesh, estimates, tolerance, max_cells, fraction, periodic)
+
+
+def refinements(
+    solve: Callable[[Mesh], Solved],
+    mesh: Mesh,
+    estimates: Callable[[Solved], Sequence[Estimate]],
+    tolerance: float | None,
+    max_cells: int | None,
+    fraction: float,
+    periodic: Sequence[Sequence[GroupNames]],
+) -> Iterator[tuple[Solved, float]]:
+    """`adapt`, with an estimate for each field of a solution."""
+    if tolerance is None and max_cells is None:
+        raise InputError("give a tolerance, max_cells or both, so that the refinement ends")
+    if not (0 < fraction <= 1 and (tolerance is None or tolerance > 0)):
+        raise InputError("fraction must be above 0 and at most 1, and tolerance be positive")
+
+    def levels(mesh: Mesh) -> Iterator[tuple[Solved, float]]:
+        with progress("adapting") as task:
+            while True:
+                task.status = f"on {len(mesh.cells):,} cells"
+                solution = solve(mesh)
+                fields = estimates(solution)
+                for field in fields:
+                    _check_squares(field.squares, mesh)
+                error = math.sqrt(max(sum(field.squares.sum() for field in fields), 0))
+                yield solution, error
+                if error <= (tolerance or 0):
+                    return
+                mesh = evened(bisect(mesh, marked_cells(fields, fraction, tolerance)), periodic)
+                if max_cells is not None and len(mesh.cells) > max_cells:
+                    return
+
+    return levels(checked_mesh(mesh))
+
+
+def jump_estimates(fields: Sequence[Sequence[Function]]) -> list[Estimate]:
+    """`jump_indicator` for each field, which is one Function or, for its modes, several."""
+    return [
+        Estimate(jump_indicator(field), sum(map(_noise, field)) if len(fields) > 1 else 0.0)
+        for field in fields
+    ]
+
+
+def _noise(u: Function) -> float:
+    """The squared estimate for random errors of the size that round-off and solvers leave.
+
+    A solver's share is taken of the field's range, so that an offset cannot hide a true error.
+    """
+    values = u.coefficients.reshape(-1, copies_of(u.space))
+    size = 1e-14 * np.abs(values).max() + 1e-8 * np.abs(values - values.mean(axis=0)).max()
+    errors = size * np.random.default_rng(0).uniform(-1, 1, values.size)
+    return float(jump_indicator(Function(u.space, errors)).sum())
+
+
+def _functions(u: object) -> list[Function]:
+    if isinstance(u, Function):
+        return [u]
+    if not isinstance(u, list | tuple) or not u:
+        raise InputError(f"expected a Function or several, not {type(u).__name__}")
+    return [function for part in u for function in _functions(part)]
+
+
+def _check_squares(squares: Floats, mesh: Mesh) -> None:
+    if squares.shape != (len(mesh.cells),) or squares.min() < -1e-9 * squares.max():
+        raise InputError(
+            "the indicator must give one squared error for each cell, and none negative"
+        )

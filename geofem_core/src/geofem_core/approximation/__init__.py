@@ -1,1 +1,0 @@
-"""From given data to Functions, and how far a Function is from such data."""

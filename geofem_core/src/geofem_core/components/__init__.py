@@ -1,0 +1,1 @@
+"""Finding components by kind and name, and building them from their options."""

@@ -1,0 +1,55 @@
+"""All that the core knows about plugins: the names it asks for, and who provides them."""
+
+DEFAULTS = {
+    "space": "lagrange",
+    "operator": "generic",
+    "detector on one mesh": "connectivity",
+    "detector across meshes": "sat",
+    "exact quadrature": "gm",
+    "positive quadrature": "tensor",
+    "solver": "auto",
+    "nonlinear solver": "newton",
+    "parallel solver": "petsc",
+    "eigensolver": "arpack",
+    "mesh reader": "file",
+    "CAD reader": "gmsh",
+}
+CAD_EXTENSIONS = ("geo", "step", "stp", "iges", "igs", "brep")
+
+STANDARD = {
+    "geofem-assembly": "operator: generic pairwise mass laplace convection divergence elasticity "
+    "load; detector: connectivity",
+    "geofem-basix": "space: rt bdm nedelec cr mini",
+    "geofem-box": "mesh: box",
+    "geofem-eigen": "eigensolver: arpack lobpcg",
+    "geofem-gm": "quadrature: gm",
+    "geofem-gmsh": "mesh: gmsh",
+    "geofem-lagrange": "space: lagrange; quadrature: vertex",
+    "geofem-meshio": "mesh: file; writer: vtu vtk xdmf pvd",
+    "geofem-multigrid": "solver: multigrid",
+    "geofem-npz": "mesh: npz; writer: npz",
+    "geofem-pardiso": "solver: pardiso",
+    "geofem-petsc": "solver: petsc",
+    "geofem-plot": "writer: png svg pdf",
+    "geofem-pyamg": "solver: amg",
+    "geofem-rslab": "solver: rslab",
+    "geofem-sat": "detector: sat",
+    "geofem-schemes": "scheme: backward_euler crank_nicolson bdf2 adaptive sdirk4 ssprk3 "
+    "generalized_alpha",
+    "geofem-shapely": "mesh: polygon; detector: strtree",
+    "geofem-solvers": "solver: auto direct cg minres gmres newton",
+    "geofem-sphere": "mesh: sphere",
+    "geofem-tensor": "quadrature: tensor",
+}
+
+# These came after the first release, so a user's plugin may have had the name first, and keeps it.
+YIELDING = {("solver", "rslab"), ("mesh", "gmsh"), ("quadrature", "vertex")}
+
+
+def standard_distribution(kind: str, name: str) -> str | None:
+    """The distribution to install for a standard component."""
+    for distribution, provided in STANDARD.items():
+        for part in provided.split("; "):
+            if part.startswith(f"{kind}:") and name in part.split()[1:]:
+                return distribution
+    return None

@@ -1,0 +1,1 @@
+"""Dirichlet and periodic conditions, and the unknowns that they leave free."""

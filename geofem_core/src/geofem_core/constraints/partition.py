@@ -1,0 +1,199 @@
+"""The partition of a problem's unknowns into fixed, tied and free: x = values + P y."""
+
+import copy
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays.dense import Indices, Numbers
+from ..arrays.ordering import morton_order, ranks_in, stable_order
+from ..arrays.sparse import submatrix
+from ..errors import InputError
+from ..fields.function import Function
+from ..linear_algebra.linear_system import LinearSystem, Unknowns
+from ..linear_algebra.solution import Solution
+from ..meshes.team import Sharing
+from ..spaces.basis_list import SpaceOrFields, as_spaces
+from ..spaces.element_space import ElementSpace
+from ..spaces.layout import offsets
+from ..spaces.mesh_space import MeshSpace, team_of
+from .dirichlet import Constraint, warn_if_stale
+from .periodic import Tie
+from .ties import Ties
+
+Constraints = Constraint | Tie | Sequence[Constraint | Tie] | None
+
+
+class DofPartition:
+    """All fields' unknowns in one vector x, and the free ones among them in a vector y.
+
+    Attributes:
+        rows: Each field's part of x.
+        names: What messages call each field.
+        fixed: A mask.
+        tied: The unknowns that periodic conditions express by others.
+        pins: The unknowns that are left out of y for the sake of open constants.
+        sharing: Which entries of x other processes have too. x and y are consistent.
+    """
+
+    def __init__(self, fields: SpaceOrFields, constraints: Constraints) -> None:
+        spaces, self.many = as_spaces(fields)
+        self.spaces, self.starts = spaces, offsets(spaces)
+        self.rows = [slice(*ends) for ends in itertools.pairwise(self.starts)]
+        self._given_names = list(fields) if isinstance(fields, Mapping) else [""] * len(spaces)
+        self.names = [
+            name or (f"field {index}" if len(spaces) > 1 else "the solution")
+            for index, name in enumerate(self._given_names)
+        ]
+        self.fixed = np.zeros(self.starts[-1], bool)
+        self.sharing = Sharing.joined([team_of(space).sharing(space) for space in spaces])
+        self.team = self.sharing.team
+        many = isinstance(constraints, list | tuple)
+        listed: Any = constraints if many else [constraints] * (constraints is not None)
+        placed = [(given, self.starts[self.field_of(given)]) for given in listed]
+        self._conditions = [(c, start + c.dofs) for c, start in placed if isinstance(c, Constraint)]
+        for _, dofs in self._conditions:
+            self.fixed[dofs] = True
+        self._ties = Ties([(c, start) for c, start in placed if isinstance(c, Tie)], self.fixed)
+        self.tied = self._ties.dofs
+        self.pins: tuple[int, ...] = ()
+        self.fixed[self._ties.held] = True
+
+    @cached_property
+    def values(self) -> Numbers:
+        """x for y = 0."""
+        return self.values_at(None)
+
+    def values_at(self, time: float | None) -> Numbers:
+        self.warn_of_stale_values()
+        values = np.zeros(len(self.fixed))
+        for condition, dofs in self._conditions:
+            given = condition.values
+            if callable(given):
+                if time is None:
+                    raise InputError("boundary values that depend on t need Problem.evolve")
+                given = given(time)
+            values = values.astype(np.result_type(values, given), copy=False)
+            values[dofs] = given
+        return self._ties.completed(self._ties.passed_on(values))
+
+    def warn_of_stale_values(self) -> None:
+        for condition, _ in self._conditions:
+            warn_if_stale(condition)
+
+    def with_values(self, values: Numbers) -> "DofPartition":
+        """The same, with the fixed unknowns as they are in `values`."""
+        other = copy.copy(self)
+        other.free, other.values = self.free, self.completed(values)
+        return other
+
+    def completed(self, values: Numbers) -> Numbers:
+        """x for y = 0, with the fixed unknowns as they are in `values`."""
+        return self._ties.completed(values * self.fixed)
+
+    def held_by(self, constraint: Constraint) -> Indices:
+        """A mask of the unknowns that it fixes, and no later constraint does."""
+        if not any(condition is constraint for condition, _ in self._conditions):
+            raise InputError("this is not one of the problem's Dirichlet conditions")
+        mine = np.zeros(len(self.fixed))
+        for condition, dofs in self._conditions:
+            mine[dofs] = condition is constraint
+        return self._ties.passed_on(mine) != 0
+
+    @cached_property
+    def free(self) -> Indices:
+        """y = x[free]. Field by field, and within each along a space-filling curve.
+
+        Solvers are bound by memory traffic, and a mesh file's own order scatters neighbours.
+        """
+        order = np.concatenate(
+            [start + _local_order(s) for start, s in zip(self.starts, self.spaces, strict=False)]
+        )
+        taken = self.fixed.copy()
+        taken[self.tied] = True
+        return order[~taken[order]]
+
+    def field_of(self, constraint: object) -> int:
+        if not isinstance(constraint, Constraint | Tie):
+            raise InputError(
+                "a constraint comes from dirichlet(...) or periodic(...), but got "
+                f"{type(constraint).__name__}"
+            )
+        fields = [i for i, space in enumerate(self.spaces) if space is constraint.space]
+        if len(fields) != 1:
+            raise InputError(
+                "a constraint's space serves several fields; make a space for each field"
+                if fields
+                else "a constraint belongs to a space that is not among those being solved for"
+            )
+        return fields[0]
+
+    def pinned(self, pins: Sequence[int]) -> "DofPartition":
+        """The same, with some more unknowns left out of y."""
+        other = copy.copy(self)
+        other.free = self.free[~np.isin(self.free, pins)] if pins else self.free
+        other.pins = (*self.pins, *pins)
+        return other
+
+    def folded(self, residual: Numbers) -> Numbers:
+        """A residual, with the rows of tied unknowns added to those that they are tied to."""
+        return self._ties.folded(residual)
+
+    def restricted(self, residual: Numbers) -> Numbers:
+        """P^T r."""
+        return self.sharing.summed(self.folded(residual))[self.free]
+
+    def extended(self, y: Numbers, base: Numbers) -> Numbers:
+        """x, with the unknowns that are neither free nor tied taken from `base`."""
+        x = base.astype(np.result_type(base, y))
+        x[self.free] = y
+        return self._ties.completed(x)
+
+    def conforming(self, x: Numbers) -> Numbers:
+        """x, changed to meet the constraints."""
+        return self._ties.completed(np.where(self.fixed, self.values, x))
+
+    def system(self, matrix: csr_array, loads: int = 1) -> LinearSystem:
+        """P^T A P, without stored zeros."""
+        cuts = [np.count_nonzero(self.free < start) for start in self.starts]
+        fields = (
+            Unknowns(
+                space,
+                self.free[cuts[i] : cuts[i + 1]] - start,
+                int(cuts[i]),
+                self.fixed[self.rows[i]],
+                self._given_names[i],
+            )
+            for i, (space, start) in enumerate(zip(self.spaces, self.starts, strict=False))
+        )
+        return LinearSystem(
+            submatrix(self._ties.folded_matrix(matrix), self.free),
+            tuple(fields),
+            loads,
+            self.sharing.take(self.free),
+        )
+
+    def results(self, solution: Solution) -> Any:
+        """x as a Function, or as a tuple of them if the spaces came in a list."""
+        functions = tuple(map(Function, self.spaces, (solution.x[rows] for rows in self.rows)))
+        for function in functions:
+            function.info = solution
+        return functions if self.many else functions[0]
+
+
+def _local_order(space: ElementSpace) -> Indices:
+    """Each node goes with the first vertex of its face, and its copies stay together."""
+    if not isinstance(space, MeshSpace):
+        return np.arange(space.size, dtype=np.int32)
+    mesh = space.mesh
+    order = morton_order(mesh.points)
+    if space.cell_nodes is not mesh.cells:
+        rank, keys = ranks_in(order), np.empty(space.node_count, np.int32)
+        for nodes, face in zip(space.cell_nodes.T, space.attachments, strict=True):
+            keys[nodes] = rank[mesh.cells[:, face[0]]]
+        order = stable_order(keys)
+    return space.dofs_of(order).ravel()

@@ -1,1 +1,0 @@
-"""Plain data: simplices, meshes, and the lists of simplices that integrals run over."""

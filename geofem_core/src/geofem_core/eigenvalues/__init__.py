@@ -1,0 +1,1 @@
+"""What an eigensolver implements and is given, and the check of its eigenpairs."""

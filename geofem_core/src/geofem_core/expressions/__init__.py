@@ -1,0 +1,1 @@
+"""Formulas in text: parsed safely, and evaluated with the algebra of forms."""

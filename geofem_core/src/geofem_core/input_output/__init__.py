@@ -1,0 +1,1 @@
+"""Where meshes come from, and how results go to files."""

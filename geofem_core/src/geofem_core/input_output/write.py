@@ -1,0 +1,139 @@
+"""Handing Functions to the writer of a format."""
+
+import glob
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..components.options import fits
+from ..components.registry import Choice, make
+from ..errors import InputError, located
+from ..fields.function import Function
+from ..meshes.mesh import Mesh, checked_mesh
+from ..runtime.progress import progress
+from ..spaces.mesh_space import MeshSpace
+from .staging import Staging, check_place, refuse_overwriting, writing
+from .writer import Writer
+
+
+@dataclass(frozen=True)
+class Output:
+    path: Path
+    writer: Writer
+    mesh: Mesh | None
+    inputs: Sequence[Path]
+
+    @property
+    def is_series(self) -> bool:
+        return type(self.writer).append is not Writer.append
+
+    def append(self, time: float, fields: Mapping[str, Function]) -> None:
+        assert self.mesh is not None
+        with located(self.path), writing():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.writer.append(self.path, float(time), self.mesh, self.writable(fields))
+
+    def writable(self, fields: Mapping[str, Function]) -> dict[str, Function]:
+        """The fields, with complex ones in two parts unless the writer takes them whole."""
+        result = {}
+        for name, u in fields.items():
+            if self.writer.takes_complex or not np.iscomplexobj(u.coefficients):
+                result[name] = u
+                continue
+            for part in ("real", "imag"):
+                if f"{name}_{part}" in fields:
+                    raise InputError(
+                        f"{name}_{part} is a field's name, and that of a part of {name}"
+                    )
+                result[f"{name}_{part}"] = Function(u.space, getattr(u.coefficients, part).copy())
+        return result
+
+
+def write(
+    path: str | os.PathLike[str],
+    mesh: Mesh | None = None,
+    /,
+    *,
+    writer: Choice[Writer] | None = None,
+    time: float | None = None,
+    **fields: Function,
+) -> None:
+    """Write Functions, named by keyword, in the format that the extension says.
+
+    `mesh` is needed only to write a mesh alone, or Functions that do not all live on one mesh.
+    `writer`, a name or a Writer, overrides the extension. With a `time`, the Functions are added to
+    a series, such as a .pvd, in the place of all that it has from that time on.
+    """
+    for name, function in fields.items():
+        if not isinstance(function, Function):
+            advice = (
+                "give a mesh right after the path, with no keyword"
+                if isinstance(function, Mesh)
+                else f"an option goes in writer=make_writer(NAME, {name}=...)"
+            )
+            raise InputError(f"{name} must be a Function, not {type(function).__name__}; {advice}")
+    if mesh is None:
+        meshes = {f.space.mesh if isinstance(f.space, MeshSpace) else None for f in fields.values()}
+        if len(meshes) != 1 or None in meshes:
+            raise InputError(
+                "give Functions on one mesh, or after the path the mesh to write them on"
+            )
+        (mesh,) = meshes
+    if not (time is None or (fits(time, float) and math.isfinite(time))):
+        raise InputError(f"time must be a finite number, not {time!r}")
+    output = planned(Path(path), checked_mesh(mesh), writer)
+    if time is None:
+        write_all([(output, fields)])
+    else:
+        output.append(time, fields)
+
+
+def planned(
+    path: Path,
+    mesh: Mesh | None,
+    writer: Choice[Writer] | None = None,
+    inputs: Sequence[Path] = (),
+    /,
+    **options: Any,
+) -> Output:
+    """An output whose writer exists and takes the mesh, and whose place can be written."""
+    with located(path):
+        chosen: Writer = make("writer", writer_name(path) if writer is None else writer, **options)
+        if mesh is not None:
+            chosen.check(mesh)
+            path = chosen.index_path(path) if mesh.team.size > 1 else path
+        refuse_overwriting(path, inputs)
+        check_place(path)
+        output = Output(path, chosen, mesh, inputs)
+        if output.is_series:  # Its frames are written, and old ones removed, without staging.
+            for frame in path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"):
+                refuse_overwriting(frame, inputs)
+    return output
+
+
+def writer_name(path: Path) -> str:
+    if not path.suffix:
+        raise InputError(f"{path.name} needs an extension that says the format, such as .vtu")
+    return path.suffix[1:].lower()
+
+
+def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
+    """Write everything under scratch names, and only then rename."""
+    with Staging() as staging:
+        for output, fields in outputs:
+            with located(output.path), progress(f"writing {output.path.name}"):
+                assert output.mesh is not None
+                scratch = staging.path_for(output.path)
+                output.writer.write(scratch, output.mesh, output.writable(fields))
+                if output.mesh.team.rank:
+                    staging.expect_no(scratch)
+                for written in scratch.parent.iterdir():
+                    refuse_overwriting(output.path.parent / written.name, output.inputs)
+        for output, _ in outputs[:1]:  # No process moves its files before all have written theirs.
+            assert output.mesh is not None
+            output.mesh.team.gather(None)

@@ -1,1 +1,0 @@
-"""The seven abstract stages. A plugin implements one or more of them."""

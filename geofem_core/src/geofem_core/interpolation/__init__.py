@@ -1,0 +1,1 @@
+"""Putting given data into a space, by interpolation or by projection."""

@@ -1,0 +1,1 @@
+"""Simplices, meshes, refinement, and the lists of simplices that integrals run over."""

@@ -1,0 +1,267 @@
+"""A mesh of simplices in any dimension, with named groups."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays.dense import Floats, Indices, as_floats, as_indices
+from ..errors import InputError, format_point, unknown
+from ..runtime.threads import in_blocks
+from . import geometry, topology
+from .team import ALONE, Team
+
+GroupNames = str | int | Iterable[str | int]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A named part of a mesh.
+
+    `members` holds cell numbers if `dim` is the mesh's own. For facets, edges or points it holds
+    rows of dim + 1 vertex numbers. Either way they are ascending and distinct.
+    """
+
+    dim: int
+    members: Indices
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
+class BadCellError(InputError):
+    """A cell cannot be used. A reader can restate this with the file's own number for it."""
+
+    def __init__(self, cell: int, reason: str) -> None:
+        super().__init__(f"cell {cell} {reason}")
+        self.cell, self.reason = cell, reason
+
+
+class Mesh:
+    """Points and the simplices between them. A mesh never changes.
+
+    Points and cells keep the order in which they are given. The vertices within each cell are
+    sorted, so that neighbours agree on the orientation of every face that they share.
+
+    Args:
+        points: Shape (points, n). A flat array is a line.
+        cells: Shape (cells, dim + 1), counted from 0. With dim < n the mesh is a surface or curve.
+        boundary_facets: Rows of dim vertex numbers, which become the group "boundary".
+        neumann_facets: Likewise the group "neumann". The rest of the boundary becomes "dirichlet".
+        groups: By name, either a flat array of cell numbers, or rows of vertex numbers for
+            facets, edges or points.
+        fit: For a curved shape. It takes each refinement of this mesh, and returns an array like
+            its `points` with their places on the true shape.
+
+    Attributes:
+        points: Read-only, as are the next two.
+        cells: With the vertices of each in ascending order.
+        cell_measures: The length, area or volume of each cell.
+        groups: Each `Group` by name.
+    """
+
+    team: Team = ALONE
+    """The processes that have the other parts, if this is one part of a distributed mesh."""
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        boundary_facets: ArrayLike | None = None,
+        neumann_facets: ArrayLike | None = None,
+        *,
+        groups: Mapping[str, ArrayLike | Group] | None = None,
+        fit: Callable[["Mesh"], ArrayLike] | None = None,
+    ) -> None:
+        self.fit = fit
+        coordinates = as_floats(points, "points")
+        self.points: Floats = np.array(
+            coordinates.reshape(-1, 1) if coordinates.ndim == 1 else coordinates, order="C"
+        )
+        if self.points.ndim != 2 or not self.points.size:
+            raise InputError(f"points must have one point per row, not shape {self.points.shape}")
+        self.cells: Indices = as_indices(cells, len(self.points), "cells")
+        if self.cells.ndim != 2 or not self.cells.size or not 1 <= self.dim <= self.ambient_dim:
+            raise InputError(
+                f"cells must have one simplex per row, of 2 to {self.ambient_dim + 1} vertices for "
+                f"points of shape {self.points.shape}, not shape {self.cells.shape}"
+            )
+        self.cells.sort(axis=1)
+        self.cell_measures: Floats = self._checked_measures()
+        self._refuse_repeated_cells()
+        self._freeze()
+
+        self._faces: dict[int, tuple[Indices, Indices]] = {}
+        self.groups: dict[str, Group] = {}
+        for name, members in (groups or {}).items():
+            self._add_group(str(name), members.members if isinstance(members, Group) else members)
+        self._add_paper_groups(boundary_facets, neumann_facets)
+        self._refuse_stray_faces()
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the cells."""
+        return int(self.cells.shape[1] - 1)
+
+    @property
+    def ambient_dim(self) -> int:
+        """The number of coordinates of a point."""
+        return int(self.points.shape[1])
+
+    @cached_property
+    def boundary_facets(self) -> Indices:
+        """The facets that belong to one cell only, as rows of vertex numbers."""
+        return topology.lone_facets(self.cells)
+
+    def faces(self, dim: int) -> tuple[Indices, Indices]:
+        """The distinct faces of one dimension as vertex rows, and each cell's faces by number."""
+        if dim == self.dim:
+            return self.cells, np.arange(len(self.cells), dtype=np.int32)[:, None]
+        if dim not in self._faces:
+            if dim == 0:
+                self._faces[0] = self._vertices()
+            else:
+                rows, numbers = topology.unique_rows(topology.cell_faces(self.cells, dim))
+                self._faces[dim] = rows, numbers.reshape(len(self.cells), -1)
+        return self._faces[dim]
+
+    def group(self, names: GroupNames) -> Group:
+        """One group, or the union of several that have the same dimension."""
+        found = {name: self._group(name) for name in group_names(names)}
+        if len({group.dim for group in found.values()}) > 1:
+            listing = ", ".join(f'"{name}" ({group.dim}D)' for name, group in found.items())
+            raise InputError(f"these groups differ in dimension, so list them apart: {listing}")
+        first, *others = found.values()
+        if not others:
+            return first
+        return Group(first.dim, _distinct(np.concatenate([g.members for g in found.values()])))
+
+    def measure(self, on: GroupNames | None = None) -> float:
+        """The length, area or volume of the mesh, or of some of its groups."""
+        if on is None:
+            measures = self.cell_measures
+        elif (group := self.group(on)).dim == self.dim:
+            measures = self.cell_measures[group.members]
+        else:
+            measures = geometry.measures(geometry.vertices_of(self.points, group.members))
+        return float(self.team.total(measures.sum()))
+
+    def __repr__(self) -> str:
+        space = "" if self.dim == self.ambient_dim else f" in {self.ambient_dim}D"
+        groups = f", groups: {', '.join(self.groups)}" if self.groups else ""
+        return (
+            f"<Mesh {self.dim}D{space}, {len(self.points)} points, {len(self.cells)} cells{groups}>"
+        )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Arrays come back writable from a pickle or a deep copy."""
+        vars(self).update(state)
+        self._freeze()
+
+    def _freeze(self) -> None:
+        for array in (self.points, self.cells, self.cell_measures):
+            array.flags.writeable = False
+
+    def _group(self, name: str) -> Group:
+        if name not in self.groups:
+            raise unknown("group", name, self.groups, "The mesh has")
+        return self.groups[name]
+
+    def _vertices(self) -> tuple[Indices, Indices]:
+        used = np.zeros(len(self.points), bool)
+        used[self.cells] = True
+        rows = np.flatnonzero(used).astype(np.int32)[:, None]
+        return rows, self.cells if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[self.cells]
+
+    def _checked_measures(self) -> Floats:
+        measures = np.empty(len(self.cells))
+        reach = 4e-15 * max(self.points.max(), -self.points.min())
+
+        def measure(block: slice) -> None:
+            vertices = geometry.vertices_of(self.points, self.cells[block])
+            heights = geometry.heights(vertices)
+            measures[block] = heights.prod(axis=0)
+            if heights.min() <= reach:  # Then judge each cell by its own coordinates.
+                flat = heights.min(axis=0) <= 4e-15 * np.abs(vertices).max(axis=(0, 1))
+                measures[block][flat] = 0
+
+        in_blocks(measure, len(self.cells))
+        for cell in np.flatnonzero(measures == 0)[:1]:
+            corners = ", ".join(map(format_point, self.points[self.cells[cell]]))
+            raise BadCellError(int(cell), f"is degenerate: its vertices are {corners}")
+        return np.asarray(measures / np.prod(np.arange(1.0, self.dim + 1)))
+
+    def _refuse_repeated_cells(self) -> None:
+        first = topology.find_rows(self.cells, self.cells)
+        for cell in np.flatnonzero(first != np.arange(len(first)))[:1]:
+            raise BadCellError(int(cell), "has the same vertices as an earlier cell")
+
+    def _add_group(self, name: str, members: ArrayLike) -> None:
+        what = f'group "{name}"'
+        if name in self.groups:
+            raise InputError(f"{what} is given twice")
+        rows = as_indices(members, 2**31 - 1, what)
+        if rows.ndim == 1:
+            self.groups[name] = Group(self.dim, _distinct(as_indices(rows, len(self.cells), what)))
+            return
+        if rows.ndim != 2 or not 1 <= rows.shape[1] <= self.dim:
+            raise InputError(
+                f"{what} must be cell numbers, or rows of 1 to {self.dim} vertex numbers, "
+                f"not shape {rows.shape}"
+            )
+        rows = _distinct(np.sort(as_indices(rows, len(self.points), what), axis=1))
+        self.groups[name] = Group(rows.shape[1] - 1, rows)
+
+    def _refuse_stray_faces(self) -> None:
+        """All groups of a dimension are looked up at once, as each look passes over all cells."""
+        for dim in {group.dim for group in self.groups.values()} - {self.dim}:
+            groups = {
+                name: group.members for name, group in self.groups.items() if group.dim == dim
+            }
+            rows = np.concatenate(list(groups.values()))
+            for stray in np.flatnonzero(topology.parents_of(self.cells, rows) < 0)[:1]:
+                name = np.repeat(list(groups), [len(members) for members in groups.values()])[stray]
+                corners = ", ".join(map(format_point, self.points[rows[stray]]))
+                raise InputError(
+                    f'group "{name}": the member with vertices {corners} is not part of any cell'
+                )
+
+    def _add_paper_groups(self, boundary: ArrayLike | None, neumann: ArrayLike | None) -> None:
+        for name, facets in (("boundary", boundary), ("neumann", neumann)):
+            if facets is not None:
+                rows = as_indices(facets, len(self.points), f"{name}_facets")
+                if rows.size and rows.shape[1:] != (self.dim,) and (self.dim, rows.ndim) != (1, 1):
+                    raise InputError(f"{name}_facets must have rows of {self.dim} vertex numbers")
+                self._add_group(name, rows.reshape(-1, self.dim))
+        if neumann is not None:
+            whole = self.boundary_facets if boundary is None else self.groups["boundary"].members
+            rest = topology.find_rows(whole, self.groups["neumann"].members) < 0
+            self._add_group("dirichlet", whole[rest])
+
+
+def group_names(names: GroupNames) -> list[str]:
+    """One name or several, as a list. A number stands for the unnamed group with that number."""
+    listed = [
+        str(name)
+        for name in (
+            names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        )
+    ]
+    if not listed:
+        raise InputError("the list of groups is empty")
+    return listed
+
+
+def _distinct(members: Indices) -> Indices:
+    if members.ndim == 1:
+        ordered = np.sort(members)  # np.unique hashes, which is far slower on millions of cells.
+        return ordered[np.diff(ordered, prepend=-1) > 0]
+    return topology.unique_rows(members)[0]
+
+
+def checked_mesh(mesh: object) -> Mesh:
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"expected a Mesh, not {type(mesh).__name__}")
+    return mesh

@@ -1,1 +1,0 @@
-"""From Functions to files."""

@@ -1,0 +1,1 @@
+"""What is computed from a solution: derived fields and error norms."""

@@ -1,1 +1,0 @@
-"""Problem files: TOML that names each stage, and never runs code."""

@@ -1,1 +1,0 @@
-"""Sums of terms: nonlinear, in time, for eigenvalues, and on adapted meshes."""

@@ -1,0 +1,1 @@
+"""Threads, compiled kernels, memory limits and reports of progress."""

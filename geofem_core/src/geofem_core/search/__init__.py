@@ -1,0 +1,1 @@
+"""Geometric search: which convex sets meet, and which cell holds a point."""

@@ -1,0 +1,1 @@
+"""One linear or nonlinear solve: constraints and null spaces out, the solver, its check."""

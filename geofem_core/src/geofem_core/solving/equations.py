@@ -1,0 +1,136 @@
+"""Solving F(t, x, x', x'') = 0 for x, where the rates are zero or, in a time step, differences."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays.dense import Numbers
+from ..arrays.sparse import times
+from ..components.defaults import DEFAULTS
+from ..components.registry import make, name_of
+from ..constraints.partition import DofPartition
+from ..forms.integrand import NotFiniteError
+from ..linear_algebra.linear_system import LinearSystem
+from ..linear_algebra.solution import Solution
+from ..linear_algebra.solver import NonlinearSolver, SolverChoice, linear_solver
+from ..null_spaces.open_constants import OpenConstant
+from ..null_spaces.weak_holds import Reaction, truly_open
+from ..weak_form.differences import Difference, slopes
+from ..weak_form.weak_form import WeakForm
+from .linear import ConstrainedSystem
+from .nonlinear import NonlinearSystem
+from .sequence import SystemSequence
+
+Weights = tuple[float, ...]
+
+
+class Equations:
+    """The terms with their constraints and a solver. Factors are kept while the matrix is the same.
+
+    Attributes:
+        constants: Those that the last solve found open.
+        last: The last solve's result, its rate and its time.
+        system: The last linear one.
+        solvers: By stage, the names of what ran in it.
+    """
+
+    def __init__(
+        self,
+        weak_form: WeakForm,
+        partition: DofPartition,
+        solver: SolverChoice | None,
+        jacobian: Callable[[Numbers], csr_array] | None = None,
+        steps: int = 1,
+    ) -> None:
+        self.weak_form, self.partition, self._jacobian = weak_form, partition, jacobian
+        self._steps = steps
+        self._choice = None if solver is None else make("solver", solver)
+        self._kept: tuple[object, Weights, ConstrainedSystem] | None = None
+        self._sequence = SystemSequence()
+        self.last: tuple[Numbers, Difference | None, float | None] | None = None
+        self.system: LinearSystem | None = None
+        self.constants: list[OpenConstant] = []
+        self.solvers: dict[str, list[str]] = {}
+
+    def solve(self, guess: Numbers, values: Numbers, rate: Difference | None = None) -> Solution:
+        """`values` holds those of the fixed unknowns."""
+        self.system = None
+        explicit = rate is not None and rate.explicit is not None and self.weak_form.has_linear_mass
+        if self.weak_form.nonlinear and not explicit:
+            solution = self._nonlinear(self.partition.with_values(values), guess, rate)
+        else:
+            solution = self._linear(self.partition.completed(values), guess, rate)
+        self.last = solution.x.copy() if rate is None else solution.x, rate, self.weak_form.time
+        return solution
+
+    def promoted(self, x: Numbers, time: float) -> Numbers:
+        """x as complex if the data is, so that all steps give fields of one kind."""
+        with suppress(NotFiniteError):
+            return x.astype(
+                np.result_type(self.weak_form.residual(x, x), self.partition.values_at(time))
+            )
+        return x
+
+    def release(self) -> None:
+        """Free the factors."""
+        self._kept = self.system = None
+        self._sequence.forget()
+
+    def residual(self) -> Numbers:
+        """F at the last solution. It is zero but in the rows of fixed unknowns."""
+        assert self.last is not None
+        x, rate, time = self.last
+        self.weak_form.set_time(time)
+        return self.partition.folded(self.weak_form.residual(x, rate))
+
+    def _linear(self, values: Numbers, guess: Numbers, rate: Difference | None) -> Solution:
+        weak_form, weights = self.weak_form, slopes(rate)
+        known = None if rate is None else (rate.second or rate)._known
+        if rate and rate.explicit is not None:  # Divided by the weight, all stages share factors.
+            mass = weak_form.mass(rate.explicit)
+            inverse = self._prepared(mass, [mass], (1.0,), None)
+            rhs = times(mass, rate._known) - weak_form.residual(rate.explicit) / rate.weight
+        else:
+            matrices, rhs = weak_form.linear_part(), weak_form.load()
+            reaction = partial(weak_form.reaction, guess, rate)
+            inverse = self._prepared(matrices, matrices, weights, reaction)
+            for matrix, each in zip(matrices[1:], (rate, rate and rate.second), strict=True):
+                rhs = rhs + each.weight * times(matrix, each._known) if each else rhs
+        solution = inverse.solution(rhs, values, known, guess)
+        self.constants, self.system = truly_open(inverse.constants), inverse.system
+        self.solvers = {"solver": [solution.method]}
+        return solution
+
+    def _prepared(
+        self, key: object, matrices: list[csr_array], weights: Weights, reaction: Reaction | None
+    ) -> ConstrainedSystem:
+        """For the weighted sum of the matrices, unless `key` and the weights are as before."""
+        if self._kept is None or self.partition.team.any(
+            self._kept[0] is not key or self._kept[1] != weights
+        ):
+            self._kept = None  # The old factors go before the new ones come.
+            matrix = matrices[0]
+            for other, weight in zip(matrices[1:], weights[1:], strict=True):
+                matrix = matrix + weight * other if weight and other.nnz else matrix
+            loads = 1 if self.weak_form.matrices_vary and reaction else self._steps
+            solver = linear_solver(self._choice)
+            system = ConstrainedSystem(
+                matrix, self.partition, solver, loads, self._sequence, reaction
+            )
+            self._kept = key, weights, system
+        return self._kept[2]
+
+    def _nonlinear(
+        self, partition: DofPartition, guess: Numbers, rate: Difference | None
+    ) -> Solution:
+        solver = self._choice or make("solver", DEFAULTS["nonlinear solver"])
+        if not isinstance(solver, NonlinearSolver):
+            solver = make("solver", DEFAULTS["nonlinear solver"], linear=solver)
+        problem = NonlinearSystem(self.weak_form, rate, self._jacobian, partition, self._sequence)
+        solution = problem.solve(solver, guess)
+        self.constants, self.system = truly_open(problem.constants), problem.system
+        self.solvers = {"solver": [name_of(solver)], "linear_solver": [solution.method]}
+        return solution

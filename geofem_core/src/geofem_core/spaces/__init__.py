@@ -1,0 +1,1 @@
+"""What a space of functions is, with or without a mesh, and how its unknowns are numbered."""

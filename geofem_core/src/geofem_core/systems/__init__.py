@@ -1,1 +1,0 @@
-"""Linear systems: constraints, null spaces, and the call of the solver."""

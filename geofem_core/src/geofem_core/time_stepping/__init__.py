@@ -1,0 +1,1 @@
+"""What a time scheme implements and is given, the loop around it, and checkpoints."""

@@ -1,0 +1,1 @@
+"""Running a problem file: TOML that names each stage, and never runs code."""

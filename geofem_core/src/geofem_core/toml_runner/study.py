@@ -1,0 +1,188 @@
+"""A problem file on given meshes: everything is checked, then solved, measured and written."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..components.registry import name_of
+from ..errors import located
+from ..expressions.formulas import Formula
+from ..expressions.vocabulary import JACOBIAN_FUNCTIONS
+from ..fields.function import Function
+from ..forms.sampling import at_time, sample
+from .analyses import eigen_settings, refuse_clashes, time_settings
+from .derived import Derived
+from .measures import errors_of, range_of
+from .model import Meshes, ProblemFile
+from .outputs import Fields, Outputs
+from .reports import Reports, as_json
+from .stopwatch import Stopwatch
+from .terms import TermReader
+
+
+class Study:
+    """
+    Attributes:
+        states: After `solve`, the fields by name: once, or once for each eigenvalue.
+        eigenvalues: Those, or None.
+    """
+
+    def __init__(
+        self, file: ProblemFile, meshes: Meshes, watch: Stopwatch, with_output: bool
+    ) -> None:
+        self.file, self.meshes, self._watch, root = file, meshes, watch, file.root
+        refuse_clashes(root)
+        with watch("space"):
+            self.fields = fields = file.fields(meshes)
+        with watch("assembly"):
+            reader = TermReader(file, fields, meshes)
+        with watch("check"):
+            self._outputs = Outputs(file, fields, meshes) if with_output else None
+            self._time = time_settings(file, self._outputs)
+            self._start, self._exact = self._checked("initial"), self._checked("exact")
+            if rates := self._checked("initial_rate"):
+                self._time["initial_rate"] = self._at_start(rates)
+            self._reports = Reports(file, fields, meshes, reader.constraints)
+            self._derived = {
+                n: Derived(file, n, fields, meshes) for n in root.table("derived").values
+            }
+        with watch("assembly"):
+            self._jacobian = reader.terms(root.tables("jacobian"), JACOBIAN_FUNCTIONS)
+            self._eigen = eigen_settings(file, reader)
+            self._problem = reader.problem()
+        self.states: list[dict[str, Function]] = []
+        self.eigenvalues: Any = None
+        self._steps: Iterator[Any] = iter(())
+
+    def solve(self) -> None:
+        problem, solver, guess = self._problem, self.file.solver, self._at_start(self._start)
+        with self._watch("solve"):
+            if self._eigen:
+                with located("eigen"):
+                    self.eigenvalues, solutions = problem.eigenpairs(solver=solver, **self._eigen)
+            elif self._time:
+                solutions = [self._evolved(guess)]
+            else:
+                solutions = [problem.solve(solver, guess=guess, jacobian=self._jacobian or None)]
+        self._watch.seconds["assembly"] += problem.record.assembly_seconds
+        self._watch.seconds["solve"] -= problem.record.assembly_seconds
+        self.states = [self._named(solution) for solution in solutions]
+
+    def finish(self) -> tuple[dict[str, Function], dict[str, Any]]:
+        """Measure and write. Returns all fields by name, and the summary."""
+        problem, time, outputs = self._problem, self._time.get("end"), self._outputs
+        with self._watch("report"):
+            reports = [self._reports.evaluate(state, time, problem) for state in self.states]
+            errors = self._errors(time)
+            states = [self._with_derived(state, time) for state in self.states]
+        solved, report = states[0], reports[0]
+        if self._eigen:
+            solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
+            report = {name: [each[name] for each in reports] for name in report}
+        with self._watch("output"):
+            if outputs:
+                outputs.finish(solved)
+                self._fill_sheets(outputs, reports)
+        next(self._steps, None)  # This removes the checkpoint, which is needed until here.
+        return solved, self._summary(solved, errors, report)
+
+    def _fill_sheets(self, outputs: Outputs, reports: Sequence[dict[str, Any]]) -> None:
+        """In time they are filled step by step instead."""
+        for index, row in enumerate(() if self._time else reports):
+            mode = {"mode": index, "eigenvalue": self.eigenvalues[index]} if self._eigen else {}
+            for sheet in outputs.sheets:
+                sheet.add(mode | row)
+
+    def _summary(self, solved: Fields, errors: Any, report: dict[str, Any]) -> dict[str, Any]:
+        problem, outputs = self._problem, self._outputs
+        info = next(iter(self.states[-1].values())).info
+        assert info is not None
+        team = self.file.team
+        stages = {
+            "mesh": map(name_of, self.file.providers.values()),
+            "space": [name_of(field.space) for field in self.fields],
+            **problem.record.components,
+            "writer": outputs.writers if outputs else [],
+        }
+        return {
+            "cells": sum(team.total(len(mesh.cells)) for mesh in self.meshes.values()),
+            "dofs": sum(
+                team.total(len(team.sharing(f.space).own(np.empty(f.space.size))))
+                for f in self.fields
+            ),
+            **({"ranks": team.size} if team.size > 1 else {}),
+            "components": {
+                s: ", ".join(dict.fromkeys(names)) for s, names in stages.items() if names
+            },
+            "iterations": info.iterations,
+            **({"newton_iterations": len(info.history) - 1} if info.history else {}),
+            **({"steps": problem.record.steps} if self._time else {}),
+            **({"eigenvalues": as_json(self.eigenvalues)} if self._eigen else {}),
+            "residual": info.residual,
+            "ranges": dict(range_of(*field) for field in solved.items()),
+            "errors": errors,
+            "report": {name: as_json(value) for name, value in report.items()},
+            "notes": [*self.file.notes, *info.notes],
+            "files": outputs.paths if outputs else [],
+            "seconds": self._watch.seconds,
+        }
+
+    def _evolved(self, initial: list[Any]) -> Any:
+        """Step to the end, with series and sheets written on the way."""
+        problem, outputs, settings = self._problem, self._outputs, self._time
+        with self.file.root.table("time").at():
+            self._steps = problem.evolve(initial, solver=self.file.solver, **settings)
+        for time, solution in self._steps:
+            state = self._named(solution)
+            last = time == settings["end"]
+            count = problem.record.steps
+            if outputs and outputs.series and (last or count % outputs.every == 0):
+                with self._watch("output"):
+                    outputs.add_frame(time, self._with_derived(state, time))
+            if outputs and outputs.sheets:
+                with self._watch("report"):
+                    row = {"t": time, **self._reports.evaluate(state, time, problem)}
+                    for sheet in outputs.sheets:
+                        sheet.add(row, resumed=count > 0)
+            if last:
+                break
+        return solution
+
+    def _checked(self, key: str) -> dict[str, Formula]:
+        """The table's formulas, each tried at one point."""
+        formulas = self.file.by_field(key, self.fields)
+        time = self._time.get("end" if key == "exact" else "start")
+        for field in self.fields:
+            if field.name in formulas:
+                mesh, formula = self.meshes[field.mesh], formulas[field.name]
+                with located(f"{key}.{field.name}"):
+                    centre = mesh.points[mesh.cells[:1]].mean(axis=1)
+                    sample(partial(formula, time=time), centre, field.space.shape)
+        return formulas
+
+    def _at_start(self, formulas: dict[str, Formula]) -> list[Any]:
+        given = (formulas[f.name].coefficient() if f.name in formulas else 0.0 for f in self.fields)
+        return [at_time(value, self._time.get("start", 0.0)) for value in given]
+
+    def _named(self, solution: Sequence[Function]) -> dict[str, Function]:
+        return {field.name: u for field, u in zip(self.fields, solution, strict=True)}
+
+    def _with_derived(self, state: Fields, time: float | None) -> dict[str, Function]:
+        fields = dict(state)
+        for name, derived in self._derived.items():
+            with located(f"derived.{name}"):
+                fields[name] = derived.evaluate(state, time)
+        return fields
+
+    def _errors(self, time: float | None) -> dict[str, dict[str, float]]:
+        errors = {}
+        for index, field in enumerate(self.fields):
+            if field.name in self._exact:
+                exact = at_time(self._exact[field.name].coefficient(), time)
+                loose = [component for i, component in self._problem.record.zero_mean if i == index]
+                with located(f"exact.{field.name}"):
+                    u = self.states[0][field.name]
+                    errors[field.name] = errors_of(u, exact, loose, self.meshes[field.mesh])
+        return errors
