@@ -142,7 +142,8 @@ def counting_operator(calls):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "factors"), [("backward_euler", 1), ("crank_nicolson", 1), ("bdf2", 2)]
+    ("scheme", "factors"),
+    [("backward_euler", 1), ("crank_nicolson", 1), ("bdf2", 2), ("sdirk4", 1)],
 )
 def test_a_matrix_that_does_not_change_is_assembled_and_factored_once(scheme, factors):
     V, solver, calls = lagrange(box(2)), Counting(), []

@@ -34,6 +34,13 @@ FILES = {
     "complex data": ("plate.toml", SMALL, "dirichlet[0].value=1 + 2j*x"),
     "heat": ("transient.toml",),
     "adaptive": ("transient.toml", "time.scheme=adaptive", "time.tolerance=1e-2"),
+    "sdirk4": ("transient.toml", "time.scheme=sdirk4", "time.tolerance=1e-2"),
+    "ssprk3": ("transient.toml", "time.scheme=ssprk3", "terms[0].form=(dt(u) + u^2)*v"),
+    "vibration": (
+        "transient.toml",
+        "time.scheme=generalized_alpha",
+        "terms[0].form=dt(dt(u))*v + dot(grad(u), grad(v))",
+    ),
     "nonlinear heat": ("transient.toml", "terms[0].form=dt(u)*v + (1 + u^2)*dot(grad(u), grad(v))"),
     "storage on a part": (
         "transient.toml",

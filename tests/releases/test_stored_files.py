@@ -1,6 +1,9 @@
 """What was stored with any release must open, whole. The files in these folders never change."""
 
+import pickle
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ from geofem_core.toml_runner.stopwatch import Stopwatch
 from geofem_core.toml_runner.study import Study
 
 EXAMPLES = HERE / "0.1/examples"
+PICKLE = HERE / "pickles/0.1.pickle"
 
 
 @pytest.fixture
@@ -79,3 +83,22 @@ def test_the_examples_pass_every_check_before_the_solve(file, tmp_path):
     problem = ProblemFile(tmp_path / shutil.copy(file, tmp_path))
     study = Study(problem, problem.meshes(), Stopwatch(), with_output=True)
     assert [field.name for field in study.fields] == list(problem.root.values["fields"])
+
+
+def test_pickles_open_in_a_process_that_has_not_imported_geofem():
+    script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
+    assert subprocess.check_output([sys.executable, "-c", script, PICKLE], text=True) == "8\n"
+
+
+def test_pickles_are_whole_and_go_on_working():
+    stored = pickle.loads(PICKLE.read_bytes())
+    u, point = stored["u"], [0.3, 0.4]
+    assert [u(point)[0], stored["listed"](point)[0]] == pytest.approx([-0.045, -0.045])
+    assert (u.info.method, u.info.definite, u.space.mesh.measure("xmin")) == ("direct", None, 1)
+    again = gf.Problem(["laplace", "load"], u.space, [stored["wall"], stored["tie"]]).solve()
+    assert again.coefficients == pytest.approx(u.coefficients)
+    for field in stored["vectors"]:
+        assert field(point)[0] == pytest.approx([-0.5, 1.9])
+    assert np.linalg.norm(gf.refine(stored["sphere"]).points, axis=1) == pytest.approx(1)
+    assert len(gf.refine(stored["curved"]).cells) > len(stored["curved"].cells)
+    assert stored["rule"].weights.sum() == pytest.approx(0.5)

@@ -23,7 +23,7 @@ import pluggy
 
 from ..errors import InputError, located, unknown
 from .defaults import YIELDING, standard_distribution
-from .options import Option, check_options, options_of
+from .options import Option, check_options, fits, options_of
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -75,9 +75,10 @@ class Component:
     def build(self, /, *arguments: Any, **options: Any) -> Any:
         owner, interfaces = f'{self.kind} "{self.name}"', KINDS[self.kind]
         for name in options.keys() & self.options.keys():
-            if inner := kind_of_table(options[name], self.options[name]):
+            value, option = options[name], self.options[name]
+            if (inner := kind_of_table(value, option)) and not fits(value, option.annotation):
                 with located(name):
-                    options[name] = make(inner, options[name])
+                    options[name] = make(inner, value)
         check_options(self.options, options, f"The {owner}")
         try:
             built = self.factory(*arguments, **options)
@@ -273,7 +274,7 @@ def unpacked(choice: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]
 
 def kind_of_table(value: object, option: Option) -> str | None:
     """If the value is a table for an option that takes a component, the kind of that component."""
-    if not isinstance(value, Mapping) or option.takes(dict) or option.takes(Mapping):
+    if not (isinstance(value, Mapping) and "use" in value):
         return None
     kinds = (kind for kind, bases in KINDS.items() if any(map(option.takes, bases)))
     return next((kind for kind in kinds if kind != "space"), None)  # A space needs its mesh.

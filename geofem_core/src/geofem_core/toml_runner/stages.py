@@ -54,7 +54,8 @@ class ComponentBuilder:
             if key not in known and "**" not in known:
                 table.allow(["use", *own, *known])
             if key in known and (inner := kind_of_table(value, known[key])):
-                options[key] = self.build(inner, table.table(key))
+                use, its_options = self.choice(inner, table.table(key), None, ())
+                options[key] = {"use": use, **its_options}
                 continue
             with table.at(key):
                 options[key] = self._converted(value, known.get(key))

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..components.defaults import DEFAULTS
 from ..components.registry import Choice, make
-from ..errors import InputError, RateError, SecondRateError
+from ..errors import InputError, RateError
 from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Key
@@ -133,7 +133,7 @@ class FormTerm:
         self._surveyed = False
         try:
             blocks = BlockForm(self._form, [*spaces] * 2, spaces, where, self._base)
-        except SecondRateError:
+        except RateError:  # It may have dt(dt(u)). Other forms do not pay for those fields.
             blocks = BlockForm(self._form, [*spaces] * 3, spaces, where, self._base)
         self._blocks, self.differences_formulas = blocks, any(self._storage.uses)
         self._surveyed, self.steering = True, {j % len(spaces) for j in blocks.steering}

@@ -15,6 +15,8 @@ import numpy as np
 from geofem_core import InputError, Mesh, MeshSpace, hookimpl
 from geofem_core.extend import Components, Floats, as_shape, lattice, require_memory
 
+from .vertex_rule import VertexRule
+
 # Equally spaced nodes lose about a factor of 2 per degree, and a stiffness matrix twice that.
 _HIGHEST_DEGREE = 20
 
@@ -95,4 +97,4 @@ class Lagrange(MeshSpace):
 
 @hookimpl
 def geofem_components() -> Components:
-    return {"space": {"lagrange": Lagrange}}
+    return {"space": {"lagrange": Lagrange}, "quadrature": {"vertex": VertexRule}}

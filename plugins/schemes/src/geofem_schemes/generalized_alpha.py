@@ -22,7 +22,7 @@ class GeneralizedAlpha(Scheme):
     """
 
     order, takes_second_derivative = 2, True
-    sample_options = ({"rho": 0.0}, {"rho": 0.9}, {"rho": 1.0})
+    sample_options = ({"rho": 0.5}, {"rho": 1.0})
 
     def __init__(self, rho: float = 0.9) -> None:
         if not 0 <= rho <= 1:

@@ -6,6 +6,10 @@ Its stages are X_i = x + h sum_j A[i, j] X'_j. With W the inverse of A, that is
 
 a difference of states. So dt(H(u)) is conserved as in any other scheme. All stages have the same
 matrix, and the last is the result, which therefore meets every constraint.
+
+The stages are accurate to first order only. Exact boundary values would not fit them, and cost two
+orders. So the stages' values come from the method itself, applied to the rate of the boundary data
+(Carpenter, Gottlieb, Abarbanel and Don, SIAM J. Sci. Comput. 16, 1995).
 """
 
 import numpy as np
@@ -31,6 +35,13 @@ _ERROR = (_A[-1] - _THIRD_ORDER) @ _W  # The gap between the two results, as sha
 _TIMES = (1 / 4, 3 / 4, 11 / 20, 1 / 2)
 
 
+# The cubic p through the boundary data at four of the stages' times gives the values p(0) + A p'.
+# The step's start is left out, as data may jump or be singular there.
+_POWERS, _NODES, _FITTED = np.arange(4), np.array([*_TIMES, 1])[:, None], [0, 1, 3, 4]
+_CUBIC = np.linalg.inv(_NODES[_FITTED] ** _POWERS)
+_BOUNDARY = ((_POWERS == 0) + _A @ (_POWERS * _NODES ** (_POWERS - 1))) @ _CUBIC
+
+
 class Sdirk4(Scheme):
     """An L-stable Runge-Kutta method of order 4, with five solves a step on one matrix.
 
@@ -50,10 +61,21 @@ def _stages(
 ) -> tuple[list[Numbers], list[float]]:
     """x and then each stage, with their times."""
     states, times = [past.states[0]], [past.time, *(past.time + c * h for c in _TIMES), time]
-    for i, shares in enumerate(_SHARES):
+    boundary = _boundary_values(equations, times[1:])
+    for i, (shares, values) in enumerate(zip(_SHARES, boundary, strict=True)):
         rate = _difference(h, states, times[i + 1], times, shares[:i])
-        states.append(equations.solve(times[i + 1], rate, states[-1]))
+        states.append(equations.solve(times[i + 1], rate, states[-1], values))
     return states, times
+
+
+def _boundary_values(equations: TimeEquations, times: list[float]) -> list[Numbers]:
+    """For each stage. Where the data jumps, the cubic overshoots, and misses the fifth time."""
+    exact = np.array([equations.boundary_values(time) for time in times])
+    changes = exact - exact[-1]
+    misfit = _NODES[2] ** _POWERS @ _CUBIC @ changes[_FITTED] - changes[2]
+    smooth = (abs(misfit) < 0.01 * abs(changes).max(axis=0)) & (equations.orders > 0)
+    fitted = exact[-1] + _BOUNDARY[:-1] @ changes[_FITTED]
+    return [*np.where(smooth, fitted, exact[:-1]), exact[-1]]
 
 
 def _attempt(
