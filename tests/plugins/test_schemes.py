@@ -11,7 +11,7 @@ from samples import ROOT, box, lagrange
 
 import geofem_core as gf
 from geofem_core import div, dot, dt, grad, inner, jump, side, sym, where
-from geofem_core.extend import History
+from geofem_core.extend import Difference, History
 
 
 def last(steps):
@@ -250,6 +250,30 @@ def test_the_examples(tmp_path):
     assert run("rotating_hump.toml").summary["errors"]["u"]["max"] < 0.02
 
 
+def test_a_scheme_of_ones_own_may_be_explicit_in_the_second_derivative():
+    class Leapfrog(gf.Scheme):
+        takes_second_derivative = True
+
+        def step(self, equations, past, time, length):
+            x, older = past.states[0], past.states[-1]
+            second = Difference(1 / length**2, [2 * x - older])
+            rate = Difference(1 / (2 * length), [older], second=second, explicit=x)
+            return History(time, [equations.solve(past.time, rate, x), x])
+
+    problem = gf.Problem(lambda u, v, at: (dt(dt(u)) + 2 * dt(u) + u) * v, lagrange(box(1, 1)))
+    found = [u.coefficients[0] for _, u in problem.evolve(1.0, end=1, step=0.5, scheme=Leapfrog)]
+    assert found == pytest.approx([1, 5 / 6, 23 / 36])  # 6 x = 7 x[-1] - 2 x[-2]
+
+
+def test_a_mass_that_appears_later_is_noticed():
+    def more(u, v, at):
+        return dt(u) * v if at.t > 1 else 0 * v
+
+    problem = gf.Problem([lambda u, v, at: (dt(u) - 1) * v, more], lagrange(box(1, 1)))
+    u = last(problem.evolve(end=2, step=0.1, scheme="ssprk3"))
+    assert u.coefficients == pytest.approx(1.5, abs=0.02)
+
+
 class Overshooting(gf.Scheme):
     def step(self, equations, past, time, length):
         return History(time + length, past.states)
@@ -264,6 +288,7 @@ class Undefined(gf.Scheme):
     ("form", "keywords", "message"),
     [
         (lambda u, v, at: dt(dt(u)) * v, {}, r'"bdf2" cannot take dt\(dt\(u\)\); use "generalized'),
+        (lambda u, v, at: dt(dt(u) if at.t > 0.6 else u) * v, {}, "t = 1: .*cannot take dt"),
         (heat, {"initial_rate": 1.0}, "needs a term with"),
         (heat, {"scheme": alpha(1.5)}, "between 0 and 1"),
         (lambda u, v, at: dt(u + u**3) * v, {"scheme": alpha(1)}, "cannot take dt of a formula"),

@@ -58,8 +58,10 @@ class Equations:
     def solve(self, guess: Numbers, values: Numbers, rate: Difference | None = None) -> Solution:
         """`values` holds those of the fixed unknowns."""
         self.system = None
-        explicit = rate is not None and rate.explicit is not None and self.weak_form.has_linear_mass
-        if self.weak_form.nonlinear and not explicit:
+        nonlinear = self.weak_form.nonlinear
+        if rate and rate.explicit is not None:  # Then only the rates are unknown.
+            nonlinear = rate.second is not None or not self.weak_form.has_linear_mass
+        if nonlinear:
             solution = self._nonlinear(self.partition.with_values(values), guess, rate)
         else:
             solution = self._linear(self.partition.completed(values), guess, rate)

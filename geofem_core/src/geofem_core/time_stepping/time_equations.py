@@ -50,13 +50,9 @@ class TimeEquations:
         summary, are those of a step's last solve that is not `aside`.
         """
         equations, last = self._equations, self._equations.last
-        if equations.weak_form.differences_formulas and not rate.times:
-            raise InputError(
-                f'the scheme "{self._scheme}" cannot take dt of a formula that is nonlinear or '
-                "depends on the time; apply the chain rule yourself, or choose another scheme"
-            )
         with located(f"at t = {time:.6g}"):
             equations.weak_form.set_time(time)
+            self._require_enough(rate)
             values = equations.partition.values_at(time) if values is None else values
             solution = equations.solve(guess, values, rate)
         equations.last, self._solution = (
@@ -92,3 +88,13 @@ class TimeEquations:
         """
         counted = ~(self._equations.partition.fixed | self._masses.missing(x))
         return self._gauge.ratio(x, counted * error, tolerance)
+
+    def _require_enough(self, rate: Difference) -> None:
+        weak_form, refusal = self._equations.weak_form, f'the scheme "{self._scheme}" cannot take'
+        if rate.second is None and 2 in weak_form.orders:
+            raise InputError(f'{refusal} dt(dt(u)); use "generalized_alpha"')
+        if weak_form.differences_formulas and not rate.times:
+            raise InputError(
+                f"{refusal} dt of a formula that is nonlinear or depends on the time; apply the "
+                "chain rule yourself, or choose another scheme"
+            )

@@ -75,6 +75,7 @@ class FormTerm:
         stateless: Those pieces of a Jacobian that are the same at any state.
         jets: The pairs of a test and a trial jet that it multiplies.
         steering: The fields in which it is not linear.
+        branches: Whether it may have other pieces at another time.
         differences_formulas: Whether a formula that is not linear stands under dt.
     """
 
@@ -84,14 +85,14 @@ class FormTerm:
         check_signature(term.form, 2)
         self.term, self._snapshots, self._many, self._base = term, snapshots, many, base
         self.unsteady: set[FieldPair]
-        readings, self._branches = clock.readings, False
+        readings, self.branches = clock.readings, False
         try:
             with scope.entered(tracing=clock.time is not None):
                 self._take_apart()
         except Exception as error:
             if clock.readings == readings or isinstance(error, RateError):
                 raise
-            self._branches = True  # It needs t as one number, say for an if.
+            self.branches = True  # It needs t as one number, say for an if.
         self.refresh()
         if clock.readings == readings:
             self.unsteady.clear()
@@ -100,7 +101,7 @@ class FormTerm:
 
     def refresh(self) -> None:
         """Look again at a form that may have other pieces at this time."""
-        if self._branches:
+        if self.branches:
             self._take_apart()
             self.unsteady = set(self.pieces)
 
@@ -164,7 +165,7 @@ class FormTerm:
 class OperatorTerm:
     """An Operator, with the members of a FormTerm. What reads the time is seen on assembly."""
 
-    nonlinear = differences_formulas = False
+    nonlinear = differences_formulas = branches = False
 
     def __init__(self, term: Term, spaces: Spaces, base: Integration, clock: Clock) -> None:
         assert isinstance(term.form, Operator)

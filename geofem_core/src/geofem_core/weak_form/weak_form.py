@@ -142,12 +142,15 @@ class WeakForm:
         if self._mass is not None:
             return self._mass
         of_rates = [(p, pair) for p in self.parts for pair in p.pieces if self._is_rate(pair)]
-        self._set_state(x, None)
-        nonlinear = (self.parts.assembled(*key) for key in of_rates if key[0].nonlinear)
-        mass = joined_matrix(
-            _grid(self.spaces, _added(self._matrices.share(), *nonlinear), 0, 1, 1)
-        )
-        if self.has_linear_mass and not any(pair in part.unsteady for part, pair in of_rates):
+        if any(part.nonlinear for part, _ in of_rates) or 2 in self.orders:
+            self._set_state(x, None)
+            nonlinear = (self.parts.assembled(*key) for key in of_rates if key[0].nonlinear)
+            share = _added(self._matrices.share(), *nonlinear)
+            mass = joined_matrix(_grid(self.spaces, share, 0, 1, 1))
+        else:
+            mass = self.linear_part()[1]
+        unsteady = any(pair in part.unsteady for part, pair in of_rates)
+        if self.has_linear_mass and not (unsteady or any(part.branches for part in self.parts)):
             self._mass = mass
         return mass
 
