@@ -10,8 +10,9 @@ from samples import Whitney, box, lagrange, scattered
 import geofem_core as gf
 from geofem_assembly import Connectivity, Generic, Load, Mass
 from geofem_core.conformance import check
-from geofem_core.extend import Pattern
+from geofem_core.extend import Eigenpairs, Pattern
 from geofem_core.spaces.basis_list import BasisList
+from geofem_eigen import Arpack
 from geofem_gm import GrundmannMoller
 from geofem_lagrange import Lagrange
 from geofem_meshio import Vtu
@@ -149,6 +150,14 @@ ONE = {"sample_options": ({},)}
     ("equally many on all faces", altered(Lopsided, **ONE)),
     ("not a polynomial of degree 1", altered(Underrated, **ONE)),
     ("value_map", altered(Whitney, continuous_part="tangential", value_map=lambda _, j: j)),
+    (
+        "missing transpose",
+        altered(Whitney, value_map=lambda _, j: np.linalg.inv(j.T).T),
+    ),
+    ("neither their normal nor", altered(Whitney, value_map=lambda _, j: j)),
+    ("value_map must give .2, 2, 5.", spoiled(Whitney, "value_map", lambda m, _: m.T)),
+    ("of full rank", spoiled(Whitney, "value_map", lambda m, _: 0 * m)),
+    ("does not reproduce", altered(Lagrange, value_map=lambda _, j: j[:1, :1] * 0 + 2, **ONE)),
     ("continuous_part must be", altered(Whitney, continuous_part="tangent")),
     ("linearly dependent", altered(Listed, sample_options=({"extra": 1},))),
     ("the derivative of basis function", altered(Listed, sample_options=({"slope": -1},))),
@@ -229,12 +238,24 @@ def shared(matrix, rhs, buffer=np.empty(200)):  # noqa: B008
     return buffer[: len(rhs)]
 
 
-def without_rhs(self, function, jacobian, guess, rhs=None):
+def without_prepare(self, function, jacobian, guess, rhs=None):
+    return Newton.find_root(self, function, jacobian, guess, rhs)
+
+
+def by_blocks(self, system):
+    """Right for one field, but it forgets the coupling of two."""
+    matrix = system.matrix.toarray()
+    for field in system.fields[1:]:
+        matrix[field.rows, : field.rows.start] = 0
+    return lambda b: gf.Solution(np.linalg.lstsq(matrix, b)[0])
+
+
+def without_rhs(self, function, jacobian, guess, rhs=None, **_):
     return Newton.find_root(self, function, jacobian, guess)
 
 
 def undamped(steps, copy=np.array):
-    def find_root(self, function, jacobian, guess, rhs=None):
+    def find_root(self, function, jacobian, guess, rhs=None, **_):
         x = copy(guess)
         for _ in range(steps):
             x -= np.linalg.solve(jacobian(x).toarray(), function(x) - (0 if rhs is None else rhs))
@@ -254,6 +275,13 @@ def undamped(steps, copy=np.array):
     ("fixed linear map", solver(np.linalg.solve, preconditioner=lambda *_: np.tanh)),
     ("rtol must lie", solver(lambda A, b: 0 * b, rtol=1.0)),
     ("with its space", altered(gf.Solver, prepare=lambda *_: gf.Solution)),
+    ("two coupled fields.*true residual", altered(gf.Solver, prepare=by_blocks)),
+    (
+        "drops the imaginary",
+        solver(lambda A, b: np.linalg.solve(A.real, b.real), takes_complex=True),
+    ),
+    ("complex Hermitian", solver(lambda A, b: np.linalg.solve(A.real, b), 9, takes_complex=True)),
+    ("the keyword `prepare`", altered(Newton, find_root=without_prepare)),
     ("is still", undamped(1)),
     ("which has none", undamped(9)),
     ("the caller's guess", undamped(9, np.asarray)),
@@ -307,8 +335,51 @@ def test_a_known_format_is_read_back(own_registry, message, scale, step):
 
 @table(
     ("must return points", lambda mesh: mesh.cells),
+    ("cannot be pickled", lambda mesh: mesh.points),
     ("inside out", lambda mesh: abs(mesh.points - 0.5)),
 )
 def test_curved_shapes(message, broken):
     square = gf.Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 2, 3]], fit=broken)
     fails("mesh", altered(gf.MeshProvider, mesh=lambda self: square), message)
+
+
+def function(values, slope, **members):
+    return altered(
+        gf.MathFunction, values=lambda _, x: values(x), derivative=lambda *_: slope, **members
+    )
+
+
+@table(
+    ("order 1 differs", function(np.sin, lambda x: 1.001 * np.cos(x))),
+    ("order 2 differs", function(np.sin, function(np.cos, np.sin)())),
+    ("not holomorphic", function(lambda x: np.sin(x.real), np.cos, takes_complex=True)),
+    ("other entries", function(lambda x: x / x.max(), None)),
+    ("shape of its arguments", function(np.sum, None)),
+    ("any shape", function(np.ravel, None)),
+    ("changes its arguments", function(lambda x: np.sin(x, out=x), None)),
+    ("not finite", function(lambda x: x * np.nan, None)),
+    ("one for each", function(np.sin, np.cos, sample_arguments=lambda _: [])),
+)
+def test_functions(message, broken):
+    fails("function", broken, message)
+
+
+def eigensolver(change, more=0):
+    def eigenpairs(self, stiffness, mass, count, near, solver):
+        if near is not None or not stiffness.symmetric:
+            raise gf.InputError("only the smallest, to be quick")
+        pairs = Arpack().eigenpairs(stiffness, mass, count + more, near, solver)
+        order = np.argsort(pairs.values)
+        return Eigenpairs(*change(pairs.values[order], pairs.vectors[:, order]))
+
+    return altered(gf.Eigensolver, eigenpairs=eigenpairs)
+
+
+@table(
+    ("not all the smallest", eigensolver(lambda w, x: (np.delete(w, 1), np.delete(x, 1, 1)), 1)),
+    ("one mode twice", eigensolver(lambda w, x: (w, x[:, [0, 1, 1, 3, 4, 5]]))),
+    ("differs from lambda M x", eigensolver(lambda w, x: (w, x[::-1, ::-1]))),
+    ("malformed", eigensolver(lambda w, x: (w, x.T))),
+)
+def test_eigensolvers(message, broken):
+    fails("eigensolver", broken, message)

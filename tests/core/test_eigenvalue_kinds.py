@@ -7,20 +7,20 @@ from samples import assert_same, box, jumbled, lagrange, mass, moved, stiffness
 import geofem_core as gf
 from geofem_core import curl, div, dot, grad
 from geofem_core.constraints.partition import DofPartition
-from geofem_core.eigenvalues import spectrum
-from geofem_core.eigenvalues.eigenpair_checks import (
+from geofem_eigen import arpack
+from geofem_eigen.eigenpair_checks import (
     disagreement,
     largest_residual,
     require_rayleigh_quotients,
 )
-from geofem_core.eigenvalues.pencil import Pairs, Pencil
+from geofem_eigen.pencil import Pairs, Pencil
 
 YOUNG, DENSITY = 2e11, 7850
 
 
 @pytest.fixture(autouse=True)
 def no_dense_matrices_after_a_failure(monkeypatch):
-    monkeypatch.setattr(spectrum, "_MOST_DENSE_AS_LAST_RESORT", 0)
+    monkeypatch.setattr(arpack, "_MOST_DENSE_AS_LAST_RESORT", 0)
 
 
 @pytest.mark.parametrize("cells", [20, 60])

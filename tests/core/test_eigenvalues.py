@@ -5,7 +5,7 @@ from scipy.linalg import eigvals
 
 import geofem_core as gf
 from geofem_core import div, dot, grad
-from geofem_core.eigenvalues import definiteness, shifts
+from geofem_eigen import definiteness, shifts
 from geofem_rslab import factoring
 
 

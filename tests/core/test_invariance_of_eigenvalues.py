@@ -20,7 +20,7 @@ from scipy.optimize import linear_sum_assignment
 
 import geofem_core as gf
 from geofem_core import curl, div, dot, grad, inner
-from geofem_core.eigenvalues import spectrum
+from geofem_eigen import arpack
 
 # Name: the number of derivatives, and the form.
 FORMS = {
@@ -204,8 +204,8 @@ def eigenvalues(name, dense, solver, rewriting):
     parts = [form_of(terms, part) for part in (share, 1 - share) if part]
     near = kind.near and kind.near / time
     with (
-        patch.object(spectrum, "_MOST_DENSE", 1000 * dense),
-        patch.object(spectrum, "_MOST_DENSE_AS_LAST_RESORT", 0),
+        patch.object(arpack, "_MOST_DENSE", 1000 * dense),
+        patch.object(arpack, "_MOST_DENSE_AS_LAST_RESORT", 0),
     ):
         values, found = gf.Problem(parts, spaces, walls).eigenpairs(
             form_of(mass, time), kind.count, near=near, solver=solver
@@ -255,3 +255,10 @@ def test_nor_do_units_matter_to_a_general_problem_on_an_iterative_solver():
 @pytest.mark.parametrize("name", ["stokes", "piezoelectric", "damped"])
 def test_an_equation_may_change_its_sign(name):
     assert_as_the_reference(name, eigenvalues(name, False, "auto", Rewriting(equations=[1, -1e7])))
+
+
+def test_a_coupling_one_way_drives_the_other_field_however_small_its_numbers_are():
+    """geofem checks the residual of each field, so the modes are right if it returns."""
+    rewriting = Rewriting(fields=[1, 1e-12], equations=[1e-3, 1e12])
+    for dense in (True, False):
+        assert_as_the_reference("one way", eigenvalues("one way", dense, "auto", rewriting))

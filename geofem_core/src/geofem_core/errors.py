@@ -27,10 +27,6 @@ class RateError(FormError):
     """dt was applied to something whose change in time is not known."""
 
 
-class SecondRateError(RateError):
-    """dt was applied to the highest derivative in time that a form was given."""
-
-
 class SolveError(GeofemError, RuntimeError):
     """The computation failed: a singular system, or a solver that did not converge."""
 

@@ -14,6 +14,7 @@ from .arrays.dense import (
 from .arrays.ordering import morton_order
 from .arrays.sparse import magnitudes_times, submatrix, times
 from .components.registry import Components, installed
+from .eigenvalues.eigensolver import Eigenpairs
 from .errors import SingularError, format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
@@ -53,6 +54,7 @@ __all__ = [
     "Coefficient",
     "Components",
     "Difference",
+    "Eigenpairs",
     "Factors",
     "Family",
     "Floats",

@@ -244,7 +244,7 @@ class Problem:
             mass: A bilinear form, a Term, or a list of these.
             count: How many.
             near: Find those nearest to this number, and not the smallest.
-            solver: The linear solver for the shifted matrix.
+            solver: The linear solver for the shifted matrix, or its preconditioner.
             eigensolver: The method that finds them; "arpack" by default.
         """
         if not fits(count, int) or not (
@@ -263,14 +263,12 @@ class Problem:
         matrices = [weak_form.linear_part()[0] for weak_form in sums]
         seconds = sum(weak_form.parts.seconds for weak_form in sums)
         del sums  # They hold the matrices too.
-        values, found = modes(
+        values, found, used = modes(
             matrices, self._partition, linear_solver(solver), eigensolver, count, near
         )
         self._keywords.warn_of_unread()
         self._solved = None
-        self._record = Record(
-            self._components({"solver": [found[0].method]}), assembly_seconds=seconds
-        )
+        self._record = Record(self._components(used), assembly_seconds=seconds)
         return values, [self._partition.results(solution) for solution in found]
 
     def reaction(self, constraint: Constraint) -> Any:

@@ -25,6 +25,7 @@ _STAGES = {
     "solver": f'use = "{DEFAULTS["solver"]}"',
     "writer": "files = []",
 }
+_RIGHT = {"eigensolver": 'abs(summary["eigenvalues"][0] - 19.739) < 0.01'}
 
 
 def write_plugin(folder: Path, kind: str) -> dict[str, Any]:
@@ -38,6 +39,7 @@ def write_plugin(folder: Path, kind: str) -> dict[str, Any]:
         values = _STAGES | {
             kind: f'files = ["result.{name}"]' if kind == "writer" else f'use = "{name}"',
             "kind": kind,
+            "right": _RIGHT.get(kind, 'summary["errors"]["u"]["L2"] < 1e-8'),
             "name": name,
             "distribution": distribution,
             "package": package,

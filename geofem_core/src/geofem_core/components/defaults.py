@@ -22,6 +22,9 @@ STANDARD = {
     "geofem-basix": "space: rt bdm nedelec cr mini",
     "geofem-box": "mesh: box",
     "geofem-eigen": "eigensolver: arpack lobpcg",
+    "geofem-functions": "function: table erf erfc erfcx erfinv erfcinv gamma gammaln digamma expit "
+    "exp1 expi ellipk ellipe j0 j1 y0 y1 i0 i1 k0 k1 jv yv iv kv hankel1 hankel2 spherical_jn "
+    "spherical_yn spherical_in spherical_kn",
     "geofem-gm": "quadrature: gm",
     "geofem-gmsh": "mesh: gmsh",
     "geofem-lagrange": "space: lagrange; quadrature: vertex",

@@ -1,12 +1,13 @@
 """A mesh is conforming: two cells meet only in the hull of the vertices that they share."""
 
+import pickle
 from functools import partial
 
 import numpy as np
 
 from .. import Function, InputError, Mesh, MeshProvider, MeshSpace, refine
 from ..errors import format_point
-from .case import Cases, Subject, require
+from .case import Cases, Subject, require, require_close
 from .hulls import meet, near_pairs
 
 
@@ -19,10 +20,7 @@ def _provides(provider: MeshProvider) -> None:
     require(isinstance(mesh, Mesh), f"mesh() must return a Mesh, not a {type(mesh).__name__}")
     _conforms(mesh)
     if mesh.fit is not None:
-        try:
-            refine(mesh)
-        except InputError as error:  # No refusal, as the provider itself made the mesh.
-            raise AssertionError(f"it cannot be refined: {error}") from None
+        _fits(mesh)
     for name, field in provider.fields(mesh).items():
         require(
             isinstance(field, Function)
@@ -30,6 +28,20 @@ def _provides(provider: MeshProvider) -> None:
             and field.space.mesh is mesh,
             f'fields(mesh)["{name}"] must be a Function on the mesh that was passed in',
         )
+
+
+def _fits(mesh: Mesh) -> None:
+    try:
+        refined = refine(mesh)
+    except InputError as error:  # No refusal, as the provider itself made the mesh.
+        raise AssertionError(f"it cannot be refined: {error}") from None
+    try:
+        copy = pickle.loads(pickle.dumps(mesh))
+    except (pickle.PickleError, AttributeError, TypeError) as error:
+        raise AssertionError(
+            f"its fit cannot be pickled ({error}); use a function of a module, or an object"
+        ) from None
+    require_close(refine(copy).points, refined.points, "after pickling, its fit gives other points")
 
 
 def _conforms(mesh: Mesh) -> None:

@@ -4,7 +4,8 @@
 like an honest refusal.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -14,21 +15,27 @@ from scipy.sparse import csr_array
 
 from .. import (
     LinearSystem,
+    Mesh,
     NonlinearSolver,
+    Problem,
     Solution,
     SolveError,
     Solver,
-    assemble_matrix,
     dirichlet,
+    div,
     dot,
     grad,
-    solve,
+    inner,
 )
-from ..arrays.dense import Floats
+from ..arrays.dense import Floats, Numbers
+from ..forms.at import At
+from ..forms.expression import Expression
+from ..forms.integrand import Form
 from ..linear_algebra.solution import LinearSolve
 from .case import Cases, Subject, Undecided, require, require_close
 from .specimens import cube, lagrange
 
+Fields = Sequence[Expression]
 _SIZE = 120
 
 
@@ -36,6 +43,7 @@ def cases(subject: Subject) -> Cases:
     solver = subject.build()
     if isinstance(solver, NonlinearSolver):
         yield "roots", partial(_roots, solver)
+        yield "a problem, as geofem hands it over", partial(_serves_a_problem, solver)
         return
     # Any method that suits these at all converges on them, as they are diagonally dominant.
     for title, skew, scale in (("symmetric", 0, 1), ("tiny", 0, 1e-12), ("nonsymmetric", 0.8, 1)):
@@ -46,6 +54,20 @@ def cases(subject: Subject) -> Cases:
     for dim, count, speed in ((2, 14, 0.0), (2, 14, 3.0), (3, 5, 0.0)):
         title = f"{'convection and ' * bool(speed)}diffusion in {dim}D, with its space"
         yield title, partial(_solves, solver, partial(_discretised, dim, count, speed), False)
+    yield "two coupled fields", partial(_solves, solver, partial(_mixed, _exchange, 1), True)
+    yield "Stokes flow", partial(_solves, solver, partial(_mixed, _stokes, 2), False)
+    if solver.takes_complex:
+        upper = 0.3j * np.triu(_dominant(0), 1)
+        matrices = {
+            "Hermitian": upper - upper.T,
+            "symmetric": 0.5j * np.diag(_dominant(0).diagonal()),
+        }
+        for title, imaginary in matrices.items():
+            system = _bare(_dominant(0) + imaginary)
+            yield (
+                f"a complex {title} matrix",
+                partial(_solves, solver, system, title == "Hermitian"),
+            )
 
 
 def _dominant(skew: float) -> Floats:
@@ -55,12 +77,41 @@ def _dominant(skew: float) -> Floats:
     return np.diag(1 + 2 * couplings.sum(axis=1)) - couplings
 
 
-def _bare(matrix: Floats) -> Callable[[], LinearSystem]:
+def _bare(matrix: Numbers) -> Callable[[], LinearSystem]:
     return lambda: LinearSystem(csr_array(matrix))
 
 
 def _discretised(dim: int, count: int, speed: float) -> LinearSystem:
-    """The system that `solve` hands to a solver, with its spaces and without its constraints."""
+    def form(u: Expression, v: Expression, at: At) -> Expression:
+        return dot(grad(u), grad(v)) + speed * grad(u)[0] * v - v
+
+    space = lagrange(cube(dim, count), 2)
+    return _handed_over(Problem(form, space, dirichlet(space, 0.0)))
+
+
+def _exchange(trial: Fields, test: Fields, at: At) -> Expression:
+    (u, p), (v, q) = trial, test
+    decay = 100 * (dot(u, v) + p * q) + 20 * (u[0] - p) * (v[0] - q)
+    return inner(grad(u), grad(v)) + dot(grad(p), grad(q)) + decay - q
+
+
+def _stokes(trial: Fields, test: Fields, at: At) -> Expression:
+    (u, p), (v, q) = trial, test
+    return inner(grad(u), grad(v)) - p * div(v) - q * div(u) - v[1]
+
+
+def _mixed(form: Form, degree: int) -> LinearSystem:
+    """A vector and a scalar field. The open sides leave no constant free."""
+    whole = cube(2, 6)
+    facets = whole.boundary_facets
+    wall = facets[(whole.points[facets, 0] == 0).all(axis=1)]
+    mesh = Mesh(whole.points, whole.cells, groups={"wall": wall})
+    spaces = [lagrange(mesh, degree, shape=[2]), lagrange(mesh)]
+    return _handed_over(Problem(form, spaces, dirichlet(spaces[0], 0.0, on="wall")))
+
+
+def _handed_over(problem: Problem) -> LinearSystem:
+    """The system that a solver gets, with its spaces and without its constraints."""
     handed = []
 
     class Recorder(Solver):
@@ -68,12 +119,8 @@ def _discretised(dim: int, count: int, speed: float) -> LinearSystem:
             handed.append(system)
             raise SolveError("the system is all that is wanted")
 
-    space = lagrange(cube(dim, count), 2)
-    matrix = assemble_matrix(
-        lambda u, v, at: dot(grad(u), grad(v)) + speed * grad(u)[0] * v, space, space
-    )
     with suppress(SolveError):
-        solve(matrix, np.ones(space.size), space, [dirichlet(space, 0.0)], Recorder())
+        problem.solve(solver=Recorder())
     return handed[0]
 
 
@@ -82,6 +129,8 @@ def _solves(solver: Solver, make_system: Callable[[], LinearSystem], easy: bool)
     matrix, rng = system.matrix.toarray(), np.random.default_rng(0)
     require(0 < solver.rtol < 1, f"rtol must lie between 0 and 1, not {solver.rtol}")
     inverse, loads, solutions = solver.prepare(system), rng.normal(size=(2, len(matrix))), []
+    if np.iscomplexobj(matrix):
+        loads = loads + 1j * rng.normal(size=loads.shape)
     for load in loads:
         given = load.copy()
         solutions.append(inverse(given))
@@ -97,6 +146,10 @@ def _solves(solver: Solver, make_system: Callable[[], LinearSystem], easy: bool)
             f"{residual:.1e}, and rtol is {solver.rtol:g}"
         )
         if not residual <= max(solver.rtol, 1e-13):
+            require(
+                np.iscomplexobj(solution.x) or not np.iscomplexobj(matrix),
+                "it declares takes_complex, but drops the imaginary part",
+            )
             require(
                 solution.iterations and not easy,
                 f"{message}. Stop by the true residual, or refuse the matrix with SolveError",
@@ -125,6 +178,11 @@ def _roots(solver: NonlinearSolver) -> None:
         isinstance(getattr(solver, "linear", None), Solver),
         "its attribute `linear` must be the Solver for its steps",
     )
+    parameters = inspect.signature(solver.find_root).parameters.values()
+    require(
+        any(p.name == "prepare" or p.kind is p.VAR_KEYWORD for p in parameters),
+        "find_root must take the keyword `prepare`, which geofem always passes",
+    )
     matrix = _dominant(0)
 
     def function(x: Floats) -> Floats:
@@ -151,3 +209,15 @@ def _roots(solver: NonlinearSolver) -> None:
     except SolveError:
         return
     raise AssertionError("it returns a root of x^2 + 1, which has none; raise SolveError instead")
+
+
+def _serves_a_problem(solver: NonlinearSolver) -> None:
+    """With all the keywords that the solver declares. The solution is 1 + x."""
+
+    def form(u: Expression, v: Expression, at: At) -> Expression:
+        return dot(grad(u), grad(v)) + (u**3 - (1 + at.x[0]) ** 3) * v / 10
+
+    space = lagrange(cube(1, 8))
+    u = Problem(form, space, dirichlet(space, lambda x: 1 + x[0])).solve(solver=solver)
+    tolerance = max(1e-4, 10 * getattr(solver, "rtol", 0))
+    require_close(u([0.4]), 1.4, "the solution of a nonlinear problem is wrong", tolerance)

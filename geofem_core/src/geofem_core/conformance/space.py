@@ -4,13 +4,14 @@ The meshes are numbered at random, so that neighbours meet in every orientation.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from math import comb, factorial
+from math import comb, factorial, prod
 from typing import Any
 
 import numpy as np
 
-from .. import ElementSpace, Function, MeshSpace
+from .. import ElementSpace, Function, MeshSpace, interpolate
 from ..arrays.dense import Floats
 from ..meshes import geometry
 from ..meshes.simplex import faces, lattice, reference_vertices
@@ -31,7 +32,7 @@ def cases(subject: Subject) -> Cases:
         check(subject.build(cube(dim, 5 - dim)))
 
     for dim in (1, 2, 3):
-        for check in (_unisolvence, _degree, _derivatives, _continuity):
+        for check in (_unisolvence, _interpolation, _mapping, _degree, _derivatives, _continuity):
             yield f"{check.__name__[1:]} in {dim}D", partial(run, check, dim)
 
 
@@ -56,6 +57,47 @@ def _unisolvence(space: ElementSpace) -> None:
         np.eye(count),
         "functional i must give 1 on reference function i and 0 on the others, or interpolation "
         "and boundary values go wrong",
+        1e-8,
+    )
+
+
+def _mapping(space: ElementSpace) -> None:
+    """When a cell is turned, its values turn with it, or else all stay as they are."""
+    if not isinstance(space, MeshSpace):
+        return
+    dim, rng = space.mesh.dim, np.random.default_rng(0)
+    jacobians = np.eye(dim)[..., None] + rng.uniform(-0.3, 0.3, (dim, dim, 5))
+    if (matrices := space.value_map(jacobians)) is None:
+        return
+    components = prod(space.shape) // space.copies
+    shape = (components, len(space.tabulate(np.zeros((dim, 1)))), 5)
+    require(np.shape(matrices) == shape, f"value_map must give {shape}, not {np.shape(matrices)}")
+    require(
+        np.isfinite(matrices).all() and (np.linalg.matrix_rank(matrices.T) == shape[1]).all(),
+        "value_map must give matrices of full rank",
+    )
+    turn = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    turn[:, 0] *= np.linalg.det(turn)
+    turned = space.value_map(np.tensordot(turn, jacobians, 1))
+    for rotation in (turn, np.kron(turn, turn)):
+        if len(rotation) == components and not np.allclose(np.asarray(turned), matrices):
+            require_close(
+                turned,
+                np.tensordot(rotation, matrices, 1),
+                "value_map does not turn the values with the cell. Look for a missing transpose: "
+                "jacobians[i, j] is the derivative of x[i] along reference axis j",
+            )
+
+
+def _interpolation(space: ElementSpace) -> None:
+    if not isinstance(space, MeshSpace):
+        return
+    u = Function(space, np.random.default_rng(0).uniform(-1, 1, space.size))
+    require_close(
+        interpolate(u, space).coefficients,
+        u.coefficients,
+        "on physical cells, interpolation does not reproduce the space's own functions. With a "
+        "value_map, the functionals need weights, as those of None read the mapped values",
         1e-8,
     )
 
@@ -137,10 +179,27 @@ def _derivatives(space: ElementSpace) -> None:
 
 
 def _continuity(space: ElementSpace) -> None:
-    """A random function agrees from both sides, at enough points to fix it on each facet."""
-    if not isinstance(space, MeshSpace) or not (space.continuous or space.continuous_part):
+    """What it declares agrees. If it declares nothing, but maps and glues, then some part does."""
+    if isinstance(space, MeshSpace) and (space.continuous or space.continuous_part):
+        return _agrees(space, "value" if space.continuous else str(space.continuous_part))
+    if not (
+        isinstance(space, MeshSpace)
+        and space.value_map_on(np.arange(1)) is not None
+        and any(len(face) <= space.mesh.dim for face in space.attachments)
+        and space.shape == (space.mesh.dim,)
+    ):
         raise Undecided("it declares no continuity")
-    part = "value" if space.continuous else str(space.continuous_part)
+    for part in _PARTS:
+        with suppress(AssertionError):
+            return _agrees(space, part)
+    raise AssertionError(
+        "its vectors are glued across facets, but neither their normal nor their tangential part "
+        "agrees there. Look at value_map, and declare continuous_part"
+    )
+
+
+def _agrees(space: MeshSpace, part: str) -> None:
+    """A random function agrees from both sides, at enough points to fix it on each facet."""
     require(part in _PARTS, f'continuous_part must be "normal", "tangential" or "mean", not {part}')
     mesh, dim, degree = space.mesh, space.mesh.dim, max(space.degree, 1)
     require(

@@ -15,8 +15,10 @@ from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Dual, TwoSided
 from ..forms.expression import Expression, broadcast, lift, where
+from ..forms.math_function import MathFunction
 from ..forms.sampling import coordinates
 from ..forms.time import time_variable
+from .library import Callee, Library
 from .syntax import Syntax, checked_name, indices_of, is_number, name_of_node
 from .vocabulary import FUNCTIONS
 
@@ -73,6 +75,9 @@ class Parameters:
             with located(f"parameters.{name}"):
                 self.trees[checked_name(name)] = parsed(value)
         self.used: set[str] = set()
+        self.library = Library()
+        self.called: list[MathFunction] = []
+        """The plugins' functions that formulas use."""
         self.dim = 0
         """The number of coordinates, once the mesh is known."""
         self.timed = False
@@ -91,6 +96,7 @@ class Parameters:
         """`names` are the fields and test functions. With them come the normal and h."""
         formula = Formula(parsed(value), self, names, functions)
         self.used |= formula.parameter_names
+        self.called += [f for f, _ in formula.callees.values() if isinstance(f, MathFunction)]
         return formula
 
     def check(self, name: str, names: Collection[str], functions: Mapping[str, Any]) -> None:
@@ -129,6 +135,7 @@ class Formula:
         self._fields = {*names, *parameters.data}
         self.needs: set[str] = set()
         self.parameter_names: set[str] = set()
+        self.callees: dict[str, Callee] = {}
         self._check(tree, ())
 
     def __call__(self, x: Any, time: Any = None) -> Expression:
@@ -179,8 +186,10 @@ class Formula:
         for node, called in tree.names():
             name = name_of_node(node)
             if called:
-                if name not in self.functions:
-                    raise tree.error(node, str(unknown("function", name, self.functions)))
+                try:
+                    self.callees[name] = self.parameters.library.find(name, self.functions)
+                except InputError as error:
+                    raise tree.error(node, str(error)) from None
             elif name in chain:
                 circle = " -> ".join((*chain[chain.index(name) :], name))
                 raise InputError(f"these are defined in a circle: {circle}")
@@ -266,7 +275,7 @@ class _Walk:
                 index = tuple(ast.literal_eval(i) for i in indices_of(node))
                 return [value], lambda tensor: tensor[index[0] if len(index) == 1 else index]
             case ast.Call(ast.Name() as name, arguments):
-                function, count = self.formula.functions[name_of_node(name)]
+                function, count = self.formula.callees[name_of_node(name)]
                 if len(arguments) != count:
                     raise syntax.error(
                         node,

@@ -1,4 +1,4 @@
-"""Every function that an expression can call, with its number of arguments."""
+"""The functions that are built into expressions, each with its number of arguments."""
 
 from collections.abc import Callable
 from typing import Any

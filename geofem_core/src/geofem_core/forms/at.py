@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.dense import Floats
-from ..errors import FormError, RateError, SecondRateError, unknown
+from ..errors import FormError, RateError, unknown
 from ..fields.evaluation import from_basis_functions
 from ..fields.function import Function, jets_in_cells
 from ..meshes.geometry import barycentric_gradients
@@ -77,7 +77,7 @@ class _Member:
         if axis != TIME:
             return self.scalar(component, axis + 1)
         if not (self.is_known and scope.current().evolving):
-            raise (SecondRateError if scope.current().evolving else RateError)(
+            raise RateError(
                 "dt applies to the fields of a Problem, in its terms, and at most twice"
             )
         return ZERO
@@ -104,6 +104,7 @@ class FormArguments:
             dim=self.dim,
             two_sided=self.block.pieces.two_sided,
             times_read=[],
+            probing=self.probe,
         )
 
     def attribute(self, name: str) -> Any:

@@ -4,7 +4,7 @@ On its first call a form gets arrays that carry their degree through NumPy's ari
 loses that mark, or is not polynomial, counts as inexact, which selects a positive rule.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -114,6 +114,14 @@ def degree_of(value: Any, point_axis: tuple[int, ...]) -> Degree:
     if isinstance(value, list | tuple):
         return sum((degree_of(item, point_axis) for item in value), CONSTANT)
     return UNKNOWN if np.shape(value)[-1:] == point_axis else CONSTANT
+
+
+def on_plain_arrays(function: Callable[..., Any], *arguments: Any) -> Any:
+    """An elementwise function that is no polynomial, and that knows nothing of degrees."""
+    result = function(*_plain(arguments))
+    if ArrayWithDegree not in map(type, arguments):
+        return result
+    return with_degree(result, _nonpolynomial(degree_of(arguments, result.shape[-1:])))
 
 
 def _after(ufunc: Any, method: str, inputs: tuple[Any, ...], axis: tuple[int, ...]) -> Degree:

@@ -1,7 +1,7 @@
-"""The partial derivatives of NumPy's functions, one for each argument."""
+"""The partial derivatives of elementwise functions, one for each argument."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,3 +60,8 @@ NOT_HOLOMORPHIC = {
     *(np.absolute, np.fabs, np.cbrt, np.arctan2, np.hypot, np.maximum, np.minimum, np.remainder),
     *(STEPS - {np.equal, np.not_equal}),
 }
+
+
+def derivatives_of(function: Any) -> Sequence[Callable[..., Any]]:
+    """They take arrays and scalars of the algebra alike. A plugin's function brings its own."""
+    return DERIVATIVES.get(function) or getattr(function, "derivatives", ())

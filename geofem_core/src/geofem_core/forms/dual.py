@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import FormError, NonlinearFormError, RateError
 from . import scope
-from .derivatives import DERIVATIVES, NOT_HOLOMORPHIC, STEPS
+from .derivatives import NOT_HOLOMORPHIC, STEPS, derivatives_of
 from .overflow import beyond_underflow, tamed
 
 
@@ -183,7 +183,7 @@ def dual(value: Any) -> Dual:
 
 
 def elementwise(ufunc: Any, *arguments: Dual) -> Dual:
-    """Any NumPy ufunc of scalars."""
+    """Any NumPy ufunc of scalars, or a plugin's function."""
     if TwoSided in map(type, arguments):
         return sidewise(functools.partial(elementwise, ufunc), *arguments)
     return _ARITHMETIC[ufunc](*arguments) if ufunc in _ARITHMETIC else apply(ufunc, *arguments)
@@ -227,7 +227,7 @@ def is_complex(scalar: Dual) -> bool:
 
 def apply(ufunc: Any, *arguments: Dual) -> Dual:
     """f(c + d) = f(c) + f'(c) d, where d holds the trial jets."""
-    name = ufunc.__name__
+    name, outer = ufunc.__name__, derivatives_of(ufunc)
     values = [argument.value for argument in arguments]
     rough = ufunc in NOT_HOLOMORPHIC and any(map(is_complex, arguments))
     if rough and ufunc is not np.absolute:
@@ -244,10 +244,10 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
             raise FormError(f"{name} has no complex derivative{_SPLIT}")
         if ufunc in STEPS:
             continue
-        if ufunc not in DERIVATIVES:
+        if not outer:
             raise FormError(f"the derivative of {name} is not known, so it cannot take the unknown")
         numbers = (np.asarray(v)[()] if isinstance(v, NUMBER) else v for v in values)
-        slope = _double(DERIVATIVES[ufunc][position](*numbers))
+        slope = _double(outer[position](*numbers))
         for key, coefficient in changes.items():
             product = _chain(slope, coefficient)
             if position == 0 and ufunc in (np.reciprocal, np.power):
@@ -261,13 +261,12 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
                 "dt cannot take a condition on a field, as it would miss the jump; use maximum, "
                 "minimum or a smooth step"
             )
-        outer = DERIVATIVES.get(ufunc, ())
         pairs = zip(outer, inner, strict=False)
         total = sum((f(*arguments) * d for f, d in pairs if type(d) is TwoSided or d.terms), ZERO)
         return _tamed(total, arguments, Dual(terms))
 
     terms = tamed(terms, values, terms[VALUE]) if len(terms) > 1 else terms
-    known = (ufunc in STEPS or ufunc in DERIVATIVES) and all(a.partial for a in arguments)
+    known = (ufunc in STEPS or outer) and all(a.partial for a in arguments)
     return Dual(terms, partial if known and not rough else None)
 
 

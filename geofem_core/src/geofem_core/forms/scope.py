@@ -30,6 +30,8 @@ class Scope:
         times_read: Collects what the form has got as `at.t`.
         rate_of: What takes an Expression to its dt, if not the chain rule.
         other_time: What t is under dt, if the form is run for another state of a time step.
+        probing: The call is to find out what the form is. Of its values, only constants are kept.
+        strayed: In a nonlinear solve, it gets the reason if an iterate leaves a function's range.
     """
 
     points: int = -1
@@ -42,6 +44,8 @@ class Scope:
     times_read: list[float] = field(default_factory=list)
     rate_of: Callable[[Any], Any] | None = None
     other_time: float | None = None
+    probing: bool = False
+    strayed: list[str] | None = None
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

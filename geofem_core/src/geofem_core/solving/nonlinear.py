@@ -14,6 +14,7 @@ from ..arrays.sparse import magnitudes_times
 from ..components.registry import name_of
 from ..constraints.partition import DofPartition
 from ..errors import InputError, SolveError
+from ..forms import scope
 from ..forms.integrand import NotFiniteError
 from ..linear_algebra.linear_system import LinearSystem, as_vector, by_components
 from ..linear_algebra.solution import LinearSolve, Solution
@@ -99,6 +100,23 @@ class NonlinearSystem:
         self.system: LinearSystem | None = None
 
     def solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
+        """The iterates may leave the range of a function, such as a table; the result may not."""
+        team, strayed = self.partition.team, list[str]()
+        try:
+            with scope.entered(strayed=strayed):
+                solution = self._solve(solver, guess)
+        except SolveError as error:
+            if not strayed:
+                raise
+            raise type(error)(f"{error} On the way, {strayed[0]}.") from None
+        if team.any(bool(strayed)):
+            try:
+                team.agreed(lambda: self._weak_form.residual(solution.x, self._rate))
+            except NotFiniteError as error:
+                raise SolveError(f"with the solution that was found, {error}") from None
+        return solution
+
+    def _solve(self, solver: NonlinearSolver, guess: Floats) -> Solution:
         step = _Step(self.partition, solver.linear, self._sequence)
         try:
             start = self._meeting_constraints(guess, solver)

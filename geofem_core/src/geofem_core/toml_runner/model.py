@@ -17,13 +17,14 @@ from ..linear_algebra.solver import SERIAL_SOLVER, linear_solver
 from ..meshes.mesh import Mesh
 from ..spaces.element_space import ElementSpace
 from .data_files import DataField
+from .functions import define_functions
 from .stages import ComponentBuilder
 from .tables import Table, load
 
 TABLES = (
     *("mesh", "meshes", "parameters", "fields", "terms", "jacobian", "dirichlet"),
     *("initial", "initial_rate", "quadrature", "detector", "solver", "exact", "report", "output"),
-    *("periodic", "data", "derived", "time", "eigen", "adapt"),
+    *("periodic", "data", "derived", "time", "eigen", "adapt", "functions"),
 )
 MAIN_MESH = "mesh"
 PLACES = ("on", "over", "at", "mesh")
@@ -52,6 +53,7 @@ class ProblemFile:
             self.root.get(key)
         self.parameters = Parameters(self.root.table("parameters").values)
         self.builder = ComponentBuilder(path, self.parameters)
+        self.function_digests = define_functions(self.root, self.builder)
         self.solver = self.component("solver", self.root, DEFAULTS["solver"])
         if self.team.size > 1 and linear_solver(self.solver).team() is not self.team:
             raise InputError(f"solver: {SERIAL_SOLVER}")

@@ -103,6 +103,7 @@ class Study:
         stages = {
             "mesh": map(name_of, self.file.providers.values()),
             "space": [name_of(field.space) for field in self.fields],
+            "function": [name_of(function) for function in self.file.parameters.called],
             **problem.record.components,
             "writer": outputs.writers if outputs else [],
         }

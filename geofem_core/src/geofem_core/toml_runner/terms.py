@@ -48,8 +48,12 @@ class TermReader:
         root = self._file.root
         terms = self.terms(root.tables("terms"))
         ties = [tie for table in root.tables("periodic") for tie in self._ties(table)]
+        contents = root.without(
+            "time", "solver", "output", "exact"
+        )  # These may change on resuming.
+        digests = self._file.function_digests
         return FileProblem(
-            root.without("time", "solver", "output", "exact"),  # A run may resume with other ones.
+            [contents, digests] if digests else contents,
             terms,
             {field.name: field.space for field in self._fields},
             [*self.constraints, *ties],

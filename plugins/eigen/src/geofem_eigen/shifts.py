@@ -11,11 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays.dense import Numbers
-from ..arrays.sparse import times
-from ..errors import InputError, SingularError, SolveError
-from ..linear_algebra.solution import LinearSolve
-from ..linear_algebra.solver import Solver
+from geofem_core import InputError, SolveError, Solver
+from geofem_core.extend import LinearSolve, Numbers, SingularError, times
+
 from .definiteness import is_positive_definite
 from .pencil import Pencil, UnreliableError
 

@@ -9,8 +9,8 @@ by a second run with other round-off.
 
 import numpy as np
 
-from ..arrays.dense import Floats, Numbers
-from ..arrays.sparse import magnitudes_times
+from geofem_core.extend import Floats, Numbers, magnitudes_times
+
 from .pencil import Pairs, Pencil, UnreliableError
 
 _LEAST_SHARE = 1e-3  # A field that is at rest in a mode is measured by this share of the largest.

@@ -11,10 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays.dense import Floats, Indices, Numbers
-from ..arrays.sparse import magnitudes_times, times
-from ..linear_algebra.linear_system import LinearSystem
-from ..spaces.mesh_space import MeshSpace
+from geofem_core import LinearSystem
+from geofem_core.extend import (
+    Floats,
+    Indices,
+    Numbers,
+    copies_of,
+    magnitudes_times,
+    nodes_of,
+    times,
+)
 
 _ABSENT = -1e5  # The logarithm that stands for a block of zeros.
 _ALIKE = 1e3  # Components whose rows differ by less are taken to have the same units.
@@ -22,11 +28,13 @@ _ALIKE = 1e3  # Components whose rows differ by less are taken to have the same 
 
 def fields_of(stiffness: LinearSystem, mass: LinearSystem) -> list[Indices]:
     """Those that have free unknowns. Components in different units count as separate fields."""
+    if not stiffness.fields:
+        return [np.arange(len(stiffness.row_sizes))]
     fields: list[Indices] = []
     for field in (field for field in stiffness.fields if len(field.free)):
         rows = np.arange(field.rows.start, field.rows.stop, dtype=np.int32)
-        copies = field.space.copies if isinstance(field.space, MeshSpace) else 1
-        parts = [part for c in range(copies) if (part := rows[field.free % copies == c]).size]
+        copy = nodes_of(field.space, field.free)[1]
+        parts = [part for c in range(copies_of(field.space)) if (part := rows[copy == c]).size]
         sizes = np.array([[np.median(s.row_sizes[p]) for p in parts] for s in (stiffness, mass)])
         fields += [rows] if (sizes.max(axis=1) <= _ALIKE * sizes.min(axis=1)).all() else parts
     return fields
@@ -49,6 +57,15 @@ def block_sizes(matrix: csr_array, fields: Sequence[Indices]) -> Floats:
             if (filled := sums[rows][sums[rows] > 0]).size:
                 sizes[f, g] = np.median(filled) * filled.size
     return sizes
+
+
+def uncoupled_sets(sizes: Floats, fields: Sequence[Indices]) -> list[Indices]:
+    """The rows of each set of fields that no block joins to the others."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, sets = connected_components(sizes > 0, directed=False)
+    labels = sets[labels_of(fields)]
+    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def scaled_blocks(matrix: csr_array, fields: Sequence[Indices], factors: Numbers) -> csr_array:

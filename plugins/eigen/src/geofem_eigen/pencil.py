@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays.dense import Floats, Indices, Numbers
-from ..arrays.sparse import magnitudes_times, submatrix, times
-from ..errors import InputError, SolveError
-from ..linear_algebra.linear_system import LinearSystem
+from geofem_core import LinearSystem, SolveError
+from geofem_core.extend import Floats, Indices, Numbers, magnitudes_times, submatrix, times
+
 from .balancing import (
     block_sizes,
     equilibrating_factors,
@@ -19,10 +18,12 @@ from .balancing import (
     scaled_blocks,
     symmetrizing_factors,
     typical_eigenvalues,
+    uncoupled_sets,
 )
 from .definiteness import has_positive_curvature, is_positive_definite
 
 _QUICK_STEPS = 200  # Conjugate gradients need fewer for the mass matrix of any usual element.
+_AT_REST = 1e-7  # Of the largest entry of a mode, in balanced units.
 
 
 class UnreliableError(SolveError):
@@ -66,14 +67,13 @@ class Pencil:
     """
 
     def __init__(self, stiffness: LinearSystem, mass: LinearSystem, near: complex | None) -> None:
-        if not mass.row_sizes.any():
-            raise InputError("the mass is zero on all unknowns that are free")
         self.stiffness, self.mass, self.size = stiffness, mass, mass.matrix.shape[0]
         self.fields = fields_of(stiffness, mass)
         self.labels = labels_of(self.fields)
         self.rows: Numbers = np.ones(1)
         self.columns: Floats = np.ones(1)
         self._has_negative_mass = bool((mass.diagonal.real[self.massive] < 0).any())
+        self._uncoupled = self.fields
         if len(self.fields) > 1:
             self._balance(abs(near or 0))
         else:
@@ -167,6 +167,19 @@ class Pencil:
             raise UnreliableError("some of the modes that were found have no mass") from None
         return np.asarray(vectors @ np.linalg.inv(overlap).conj().T)
 
+    def modes(self, vectors: Numbers) -> Numbers:
+        """The vectors in the problem's own units, as columns.
+
+        Uncoupled fields have no common unit, so what is round-off here could be large there. In a
+        mode that leaves such fields at rest, they are set to zero.
+        """
+        modes = self.by_row(self.columns)[:, None] * vectors
+        if len(self._uncoupled) > 1:
+            peaks = np.array([np.abs(vectors[rows]).max(axis=0) for rows in self._uncoupled])
+            for rows, at_rest in zip(self._uncoupled, peaks < _AT_REST * peaks.max(0), strict=True):
+                modes[np.ix_(rows, at_rest)] = 0
+        return np.asarray(modes)
+
     def _row_ratios(self) -> Floats:
         return np.asarray(
             self.stiffness.row_sizes[self.massive] / self.mass.row_sizes[self.massive]
@@ -176,6 +189,7 @@ class Pencil:
         matrices, fields = (self.stiffness.matrix, self.mass.matrix), self.fields
         counts = np.array([len(rows) for rows in fields], float)
         a, m = (block_sizes(matrix, fields) for matrix in matrices)
+        self._uncoupled = uncoupled_sets(a + m, fields)
         self.scale, self.top_scale = typical_eigenvalues(a, m, counts)
         both = np.array([a, max(near, self.scale) * m])
         rows, columns = equilibrating_factors(both.sum(axis=0), counts)
@@ -184,7 +198,9 @@ class Pencil:
             matrices, fields, both * np.outer(rows, columns), massive_first
         )
         alike = _power_of_two(np.sqrt(rows * columns / np.abs(turns)))
-        self.hermitian = self._is_hermitian(alike * turns, alike)
+        # In some units a coupling that acts one way is below round-off, yet it shapes the modes.
+        mutual = ((both > 0) == (both > 0).transpose(0, 2, 1)).all()
+        self.hermitian = bool(mutual) and self._is_hermitian(alike * turns, alike)
         if self.hermitian:
             self.rows, self.columns = alike * turns, alike
         else:

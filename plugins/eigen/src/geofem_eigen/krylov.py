@@ -6,8 +6,8 @@ wanted ones at least of about size 1.
 
 from collections.abc import Callable
 
-from ..arrays.dense import Numbers
-from ..runtime.progress import progress
+from geofem_core.extend import Numbers, progress
+
 from .pencil import UnreliableError
 
 Operator = Callable[[Numbers], Numbers]

@@ -10,9 +10,9 @@ import warnings
 
 import numpy as np
 
-from ..arrays.dense import Floats, Numbers
-from ..errors import InputError, SingularError
-from ..runtime.limits import require_memory
+from geofem_core import InputError
+from geofem_core.extend import Floats, Numbers, SingularError, require_memory
+
 from .balancing import even_sizes
 from .definiteness import has_positive_pivots
 from .pencil import Pairs, Pencil

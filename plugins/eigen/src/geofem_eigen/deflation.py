@@ -9,11 +9,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays.dense import Floats, Numbers
-from ..arrays.sparse import times
-from .arpack import dominant_pairs
+from geofem_core.extend import Floats, Numbers, times
+
 from .balancing import even_sizes
 from .dense_spectrum import independent_pairs
+from .krylov import dominant_pairs
 from .pencil import Pairs, Pencil, UnreliableError
 from .shifts import Inverse
 

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays.sparse import times
-from ..linear_algebra.linear_system import Unknowns
-from ..spaces.mesh_space import MeshSpace
+from geofem_core import MeshSpace
+from geofem_core.extend import Unknowns, times
 
 _MOST_FOR_INERTIA = 20_000  # Beyond 2D. Above this, factors would cost more than the eigenvalues.
 
