@@ -1,12 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-OPTIONAL := plugins/pardiso plugins/petsc
+OPTIONAL := plugins/gmsh plugins/pardiso plugins/petsc
 PROJECTS := geofem_core $(filter-out $(OPTIONAL),$(sort $(wildcard plugins/*)))
 # PETSc is built from source, which takes a quarter of an hour, so its environment outlives a checkout.
 MPI ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/geofem/mpi-$(shell $(PYTHON) -c "import sys; print(*sys.version_info[:2], sep='.')")
 
-.PHONY: demo test lint manual test-install test-oldest mpi test-mpi bench bench-mpi figures wheels clean
+.PHONY: demo test lint manual test-install test-oldest cad test-cad mpi test-mpi bench bench-mpi figures wheels clean
 
 # Solve the heat sink, on a mesh from Gmsh.
 demo: $(VENV)/installed
@@ -38,6 +38,12 @@ test-install: wheels
 	$(BIN)/python tools/try_installs.py
 	$(BIN)/python tools/try_plugins.py
 
+test-cad: cad $(VENV)/group-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/cad
+
+cad: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable plugins/gmsh
+
 mpi: $(MPI)/petsc-built
 	$(MPI)/bin/pip install --quiet --group test $(PROJECTS:%=--editable ./%) --editable plugins/petsc
 
@@ -53,7 +59,7 @@ bench: $(VENV)/group-bench
 	$(BIN)/python benchmarks/run.py $(BENCHMARKS)
 
 # Redraw the pictures and tables of the manual, the paper's among them.
-figures: $(VENV)/installed
+figures: cad
 	$(BIN)/python examples/paper/redraw.py docs/paper
 	$(BIN)/python tools/draw_pictures.py docs/pictures
 

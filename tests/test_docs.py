@@ -8,8 +8,13 @@ import geofem_core as gf
 from geofem_core import extend
 
 CODE = ("python", "toml", "sh")
-# Blocks that install something are run by make test-install, and those of MPI by make test-mpi.
-RUN_HERE = {"README.md": ["python"], "plugins.md": ["python"], "mpi.md": ["python"]}
+# Blocks that install something are run by make test-install, and others by test-mpi and test-cad.
+RUN_HERE = {
+    "cad.md": ["sh"],
+    "README.md": ["python"],
+    "plugins.md": ["python"],
+    "mpi.md": ["python"],
+}
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, *CODE)], ids=lambda page: page.name)

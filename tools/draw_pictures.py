@@ -47,6 +47,12 @@ def gallery(folder):
             gf.write(folder / f"{file.stem}.png", writer=gf.make_writer("png", dpi=60), **chosen)
 
 
+def cooled_block(folder):
+    run = gf.run(ROOT / "examples/cad/cooled_block.toml", ["output={}"])
+    writer = gf.make_writer("png", colormap="inferno", dpi=70)
+    gf.write(folder / "cooled_block.png", writer=writer, **run.fields)
+
+
 def tutorial(folder):
     text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as scratch:
@@ -95,5 +101,6 @@ if __name__ == "__main__":
     heat_sink(target)
     channel(target)
     gallery(target)
+    cooled_block(target)
     tutorial(target)
     overlap(target)

@@ -49,6 +49,11 @@ ALONE = {
     "assembly": "assert np.isclose(gf.integrate(lambda at: 2, mesh, quadrature=Midpoint()), 2)",
     "basix": "assert gf.make_space('rt', mesh).size == 5",
     "box": "assert len(gf.make_mesh('box', cells=[2, 2]).cells) == 8",
+    "eigen": "assert gf.make_eigensolver('lobpcg').max_iterations == 500",
+    "functions": "assert np.isclose(gf.make_function('gamma')(5), 24)",
+    "gmsh": "open('a.geo', 'w').write('Point(1) = {0, 0, 0}; Extrude {2, 0, 0} {Point{1};}')\n"
+    "assert np.isclose(gf.make_mesh('gmsh', path='a.geo').measure(), 2)",
+    "schemes": "assert gf.make_scheme('sdirk4').takes_tolerance",
     "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
     "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
     "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3",
@@ -64,6 +69,7 @@ ALONE = {
     "sphere": "assert len(gf.make_mesh('sphere', refinements=0).cells) == 8",
     "tensor": "assert len(gf.make_quadrature('tensor').rule(2, 3).weights) == 4",
 }
+NEEDS = {"geofem-gmsh": {"geofem-meshio"}}
 PREAMBLE = """
 import sys, numpy as np, geofem_core as gf
 mesh = gf.Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 2, 3]])
@@ -111,7 +117,9 @@ def alone(folder, project):
     python = environment(folder, *WHEELS, name)
     listing = json.loads(run(python.with_name("geofem"), "plugins", "--json", folder=folder))
     providers = {component["distribution"] for component in listing["components"]}
-    assert providers == {name} - {"geofem-core"} and not listing["failures"], listing
+    assert (
+        providers - NEEDS.get(name, set()) == {name} - {"geofem-core"} and not listing["failures"]
+    ), listing
     run(python, "-c", PREAMBLE + ALONE[name.removeprefix("geofem-")], folder=folder)
     return name
 
@@ -129,6 +137,6 @@ if __name__ == "__main__":
         for project in [ROOT / "geofem_core", *sorted(ROOT.glob("plugins/*"))]:
             if project.name == "petsc":  # It needs PETSc built first, as make test-mpi does.
                 continue
-            if project.name == "pardiso" and platform.machine() != "x86_64":
+            if project.name in ("gmsh", "pardiso") and platform.machine() != "x86_64":
                 continue
             print("works alone:", alone(folder, project), flush=True)

@@ -232,14 +232,14 @@ def apply(ufunc: Any, *arguments: Dual) -> Dual:
     rough = ufunc in NOT_HOLOMORPHIC and any(map(is_complex, arguments))
     if rough and ufunc is not np.absolute:
         raise FormError(f"{name} cannot take complex values; use abs, real or imag first")
+    if keys := [key for argument in arguments for key in argument.terms if key != VALUE]:
+        if any(test for test, _ in keys):
+            raise FormError(_NOT_LINEAR.format("test", f"it is inside {name}"))
+        note_nonlinear({trial.field for _, trial in keys if trial}, f"it is inside {name}")
     terms: Terms = {VALUE: _double(ufunc(*values))}
     for position, argument in enumerate(arguments):
-        changes = {key: c for key, c in argument.terms.items() if key != VALUE}
-        if any(test for test, _ in changes):
-            raise FormError(_NOT_LINEAR.format("test", f"it is inside {name}"))
-        if not changes:
+        if not (changes := {key: c for key, c in argument.terms.items() if key != VALUE}):
             continue
-        note_nonlinear({trial.field for _, trial in changes if trial}, f"it is inside {name}")
         if rough:
             raise FormError(f"{name} has no complex derivative{_SPLIT}")
         if ufunc in STEPS:
