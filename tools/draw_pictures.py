@@ -49,7 +49,7 @@ def gallery(folder):
 
 def cooled_block(folder):
     run = gf.run(ROOT / "examples/cad/cooled_block.toml", ["output={}"])
-    writer = gf.make_writer("png", colormap="inferno", dpi=70)
+    writer = gf.make_writer("png", colormap="turbo", dpi=70)
     gf.write(folder / "cooled_block.png", writer=writer, **run.fields)
 
 

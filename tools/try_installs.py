@@ -69,7 +69,7 @@ ALONE = {
     "sphere": "assert len(gf.make_mesh('sphere', refinements=0).cells) == 8",
     "tensor": "assert len(gf.make_quadrature('tensor').rule(2, 3).weights) == 4",
 }
-NEEDS = {"geofem-gmsh": {"geofem-meshio"}}
+NEEDS = {"geofem-gmsh": {"geofem-meshio"}, "geofem-pyamg": {"geofem-solvers"}}
 PREAMBLE = """
 import sys, numpy as np, geofem_core as gf
 mesh = gf.Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 2, 3]])

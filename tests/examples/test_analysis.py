@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.special import erf
 
@@ -124,3 +126,13 @@ def test_ice_grows_as_in_neumanns_solution(solved):
     rate = brentq(lambda s: s * np.exp(s * s) * erf(s) - stefan / np.sqrt(np.pi), 0.01, 1)
     ice = solved("analysis/freezing.toml")["report"]["ice"]
     assert ice == pytest.approx(2 * rate * np.sqrt(diffusivity * 86400), rel=0.01)
+
+
+def test_a_wall_in_a_fire_warms_as_its_heat_balance_says(solved):
+    """With a huge conductivity it has one temperature, which follows an ordinary equation."""
+    gas = PchipInterpolator([0, 60, 300, 600, 1200, 1800], [20, 349, 576, 678, 781, 842])
+    lumped = solve_ivp(lambda t, T: 250 * (gas(t) - T) / (4.7e6 * 0.04), (0, 1800), [20], rtol=1e-8)
+    stiff = 'terms[0].form="capacity*dt(T)*v + 1e4*k(T)*dot(grad(T), grad(v))"'
+    mean = solved("analysis/fire.toml", stiff)["report"]["mean"]
+    assert mean == pytest.approx(lumped.y[0, -1], rel=2e-3)
+    assert 0.95 * mean < solved("analysis/fire.toml")["report"]["mean"] < mean

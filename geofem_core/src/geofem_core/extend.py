@@ -28,7 +28,7 @@ from .linear_algebra.factors import Factors, solve_by_factors
 from .linear_algebra.linear_system import Unknowns, as_square_matrix, as_vector
 from .linear_algebra.solution import LinearSolve
 from .linear_algebra.solver import Forecast
-from .meshes.geometry import barycentric_gradients, vertices_of
+from .meshes.geometry import barycentric_gradients, orthogonalise, vertices_of
 from .meshes.mesh import BadCellError, Group
 from .meshes.pieces import Pieces, Placement, Region, support_region
 from .meshes.simplex import lattice
@@ -107,6 +107,7 @@ __all__ = [
     "near_null_modes",
     "nodal_values",
     "nodes_of",
+    "orthogonalise",
     "parents_of",
     "private_scratch",
     "progress",

@@ -24,7 +24,7 @@ def vertices_of(points: Floats, simplices: Indices) -> Floats:
 
 def heights(vertices: Floats) -> Floats:
     """|q_i|: the distance of each vertex from the span of those before it. Shape (k, m)."""
-    return np.sqrt(_orthogonalise(vertices)[1])
+    return np.sqrt(_orthogonal(vertices)[1])
 
 
 def measures(vertices: Floats) -> Floats:
@@ -34,8 +34,8 @@ def measures(vertices: Floats) -> Floats:
 
 def barycentric_gradients(vertices: Floats) -> Floats:
     """Shape (k, n, m): the gradients for vertices 1 to k, which are the rows of the inverse map."""
-    gradients, squares, shares = _orthogonalise(vertices)
-    gradients /= squares[:, None]
+    gradients, squares, shares = _orthogonal(vertices)
+    gradients /= squares[:, None]  # A flat simplex gets NaN.
     for i in reversed(range(len(gradients))):
         for j in range(i + 1, len(gradients)):
             gradients[i] -= shares[j, i] * gradients[j]
@@ -85,14 +85,30 @@ def distances(vertices: Floats, points: Floats) -> Floats:
     return distance
 
 
-def _orthogonalise(vertices: Floats) -> tuple[Floats, Floats, Floats]:
-    edges = vertices[1:] - vertices[0]
-    dim, _, count = edges.shape
-    squares, shares = np.empty((dim, count)), np.zeros((dim, dim, count))
-    for i in range(dim):
-        for j in 2 * [*range(i)]:  # The second sweep keeps stretched cells accurate.
-            share = np.einsum("nm,nm->m", edges[i], edges[j]) / np.maximum(squares[j], 1e-300)
-            edges[i] -= share * edges[j]
-            shares[i, j] += share
-        squares[i] = np.einsum("nm,nm->m", edges[i], edges[i])
-    return edges, squares, shares
+def orthogonalise(edges: Floats, shares: Floats) -> None:
+    """Turn edges e_i (k, n) into q_i. `shares` (k, k) gets r, and 1 / |q_i|^2 on its diagonal.
+
+    An entry may be a number or an array over many simplices, and `subkernel` can compile this.
+    """
+    count, axes = edges.shape[:2]
+    for i in range(count):
+        for sweep in range(2):  # The second keeps stretched cells accurate.
+            for j in range(i):
+                share = edges[i, 0] * edges[j, 0]
+                for axis in range(1, axes):
+                    share += edges[i, axis] * edges[j, axis]
+                share *= shares[j, j]
+                shares[i, j] = shares[i, j] + share if sweep else share
+                for axis in range(axes):
+                    edges[i, axis] -= share * edges[j, axis]
+        square = edges[i, 0] * edges[i, 0]
+        for axis in range(1, axes):
+            square += edges[i, axis] * edges[i, axis]
+        shares[i, i] = 1.0 / (square + 1e-300)
+
+
+def _orthogonal(vertices: Floats) -> tuple[Floats, Floats, Floats]:
+    edges = (vertices[1:] - vertices[0]).astype(float, copy=False)
+    shares = np.empty((len(edges), len(edges), edges.shape[-1]))
+    orthogonalise(edges, shares)
+    return edges, np.einsum("knm,knm->km", edges, edges), shares

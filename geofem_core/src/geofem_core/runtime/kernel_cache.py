@@ -70,14 +70,15 @@ class _Files:
 
 
 def _stamp(source: Path) -> str:
-    """Of every module in the source's package, and of the options that kernels are made with."""
+    """Of every module in the source's package, and of the core's code that goes into kernels."""
     folder = source.parent
     for parent in itertools.takewhile(
         lambda above: (above / "__init__.py").exists(), folder.parents
     ):
         folder = parent
     modules = folder.glob("**/*.py" if (folder / "__init__.py").exists() else "*.py")
-    files = sorted({source, *modules, Path(__file__).with_name("kernels.py")})
+    core = Path(__file__).parents[1]
+    files = sorted({source, *modules, core / "runtime/kernels.py", core / "meshes/geometry.py"})
     states = ((file, os.stat(file)) for file in files if file.is_file())
     return _contents(tuple((file, state.st_mtime_ns, state.st_size) for file, state in states))
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, inlined, kernel, subkernel
+from geofem_core.extend import Floats, Indices, inlined, kernel, orthogonalise, subkernel
 
 from .instructions import WIDTH, count_below, prefetch
 from .packs import LANES, pack, pack_at, packs
@@ -115,6 +115,9 @@ def enter_cells(side: Side, start: int) -> None:
         prefetch(side.cell_nodes, soon * nodes.shape[1])
 
 
+subkernel(orthogonalise)
+
+
 @subkernel
 def invert(vectors: Packs, shares: Packs) -> None:
     """Turn edges e_i (dim, n) into the vectors g_i in their span with g_i . e_j = delta_ij.
@@ -123,20 +126,7 @@ def invert(vectors: Packs, shares: Packs) -> None:
     g_j. `shares` holds r, with 1 / |q_i|^2 on its diagonal.
     """
     dim, axes = vectors.shape
-    for i in range(dim):
-        for sweep in range(2):  # The second keeps stretched cells accurate.
-            for j in range(i):
-                share = pack(0.0)
-                for axis in range(axes):
-                    share += vectors[i, axis] * vectors[j, axis]
-                share *= shares[j, j]
-                shares[i, j] = shares[i, j] + share if sweep else share
-                for axis in range(axes):
-                    vectors[i, axis] -= share * vectors[j, axis]
-        square = pack(0.0)
-        for axis in range(axes):
-            square += vectors[i, axis] * vectors[i, axis]
-        shares[i, i] = 1.0 / square
+    orthogonalise(vectors, shares)
     for i in range(dim - 1, -1, -1):
         for axis in range(axes):
             gradient = vectors[i, axis] * shares[i, i]

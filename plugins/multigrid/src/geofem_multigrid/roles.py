@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geofem_core import LinearSystem, MeshSpace, SolveError
-from geofem_core.extend import Indices, Numbers, Unknowns, barycentric_gradients
+from geofem_core.extend import Indices, Numbers, Unknowns, barycentric_gradients, nodes_of
 
 from .shape import slenderness
 
@@ -150,7 +150,7 @@ class Roles:
         near, chosen = np.zeros((2, space.node_count), bool)
         near[space.cell_nodes[held[space.cell_nodes].any(axis=1)]] = True
         chosen[space.cell_nodes[:: 1 + len(space.cell_nodes) // _SAMPLE]] = True
-        rows = unknowns.start + np.flatnonzero((chosen & ~near)[unknowns.free // space.copies])
+        rows = unknowns.start + np.flatnonzero((chosen & ~near)[nodes_of(space, unknowns.free)[0]])
         if field.has_potentials:
             z[unknowns.rows] = _constant_around(space, chosen)[unknowns.free]
         energy = (z[rows] * (self._matrix[rows] @ z).real).sum()

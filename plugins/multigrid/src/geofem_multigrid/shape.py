@@ -39,7 +39,7 @@ def slenderness(space: MeshSpace, fixed: Indices) -> float:
     held = np.zeros(len(mesh.points), bool)
     for nodes, face in zip(space.cell_nodes.T, space.attachments, strict=True):
         if len(face) == 1:
-            held[mesh.cells[fixed[nodes * space.copies], face[0]]] = True
+            held[mesh.cells[fixed[space.dofs_of(nodes)[:, 0]], face[0]]] = True
     free = mesh.boundary_facets[~held[mesh.boundary_facets].all(axis=1)]
     if not len(free):
         return 1.0

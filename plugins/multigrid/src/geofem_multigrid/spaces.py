@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from geofem_core import Mesh, MeshSpace, interpolation_operator, make_space, projection_operator
-from geofem_core.extend import Floats, Indices, by_parts
+from geofem_core.extend import Floats, Indices, by_parts, nodes_of
 
 from .grids import Cloud
 
@@ -61,7 +61,7 @@ def restricted(
     matrix, sizes = csr_array(whole[fine.kept]), np.zeros(space.size)
     np.maximum.at(sizes, matrix.indices, np.abs(matrix.data))
     first = np.full(space.node_count, matrix.nnz)
-    np.minimum.at(first, matrix.indices // space.copies, np.arange(matrix.nnz))
+    np.minimum.at(first, nodes_of(space, matrix.indices)[0], np.arange(matrix.nnz))
     kept = space.dofs_of(np.argsort(first, kind="stable")).ravel()
     kept = kept[((sizes > 1e-8 * np.median(sizes)) & ~fixed)[kept]]
     return csr_array(matrix[:, kept]), Part(space, kept, fixed)
@@ -78,7 +78,7 @@ def cloud_of(parts: Sequence[Part]) -> Cloud:
     """For parts of degree 1."""
     clouds, kinds = [], 0
     for part in parts:
-        mesh, (node, copy) = part.space.mesh, np.divmod(part.kept, part.space.copies)
+        mesh, (node, copy) = part.space.mesh, nodes_of(part.space, part.kept)
         vertices = mesh.faces(0)[0][node, 0]
         volumes, counts = (
             sum(np.bincount(column, weights, len(mesh.points)) for column in mesh.cells.T)

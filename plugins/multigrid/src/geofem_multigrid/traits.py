@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import Mesh
-from geofem_core.extend import Floats, Indices, Numbers, in_threads, kernel, thread_count
+from geofem_core.extend import Floats, Indices, Numbers, in_threads, kernel, nodes_of, thread_count
 
 from .shape import flatness, regular_volume
 from .spaces import Part
@@ -36,7 +36,7 @@ class Traits:
             (cells, how_flat), space = found[part.space.mesh], part.space
             of_nodes = np.zeros(space.node_count, np.float32)
             np.maximum.at(of_nodes, space.cell_nodes[cells], how_flat[:, None])
-            each.append(of_nodes[part.kept // space.copies])
+            each.append(of_nodes[nodes_of(space, part.kept)[0]])
         fields = np.repeat(np.arange(len(parts), dtype=np.int16), [len(p.kept) for p in parts])
         return cls(fields, np.concatenate(each))
 

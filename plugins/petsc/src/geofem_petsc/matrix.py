@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from geofem_core import LinearSystem, SolveError
-from geofem_core.extend import Floats, Indices, near_null_modes
+from geofem_core.extend import Floats, Indices, copies_of, near_null_modes
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -82,7 +82,7 @@ class Distributed:
 
     def _field(self, field: Any) -> tuple[Any, Any]:
         """Its rows, in blocks if whole nodes are free, and the motions that cost it no energy."""
-        own, copies = self._owned[field.rows], getattr(field.space, "copies", 1)
+        own, copies = self._owned[field.rows], copies_of(field.space)
         free: Indices = field.free[own]
         whole = np.array_equal(free % copies, np.arange(len(free) + -len(free) % copies) % copies)
         block = 1 if self.sharing.team.any(not whole) else copies

@@ -1,13 +1,21 @@
 """Smoothed-aggregation multigrid, by PyAMG."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from geofem_core import InputError, LinearSystem, Solution, SolveError, Solver, hookimpl
-from geofem_core.extend import Components, Floats, LinearSolve, near_null_modes, progress
+from geofem_core import (
+    InputError,
+    LinearSystem,
+    SolveError,
+    Solver,
+    hookimpl,
+    make_solver,
+)
+from geofem_core.extend import Components, Floats, LinearSolve, copies_of, near_null_modes, nodes_of
 
 
 class Amg(Solver):
@@ -24,42 +32,16 @@ class Amg(Solver):
         return _cycle(system).matvec
 
     def prepare(self, system: LinearSystem) -> LinearSolve:
-        from scipy.sparse.linalg import LinearOperator, cg, gmres
-
-        matrix, cycle = system.matrix, _cycle(system)
-
-        def solve(rhs: Floats) -> Solution:
-            solution = Solution(rhs, method="amg")
-            with progress("amg") as task, np.errstate(all="ignore"):
-
-                def count(state: Floats | float) -> None:
-                    """GMRES gives the relative residual, and CG its iterate."""
-                    solution.iterations += 1
-                    if solution.iterations % 10 == 1:
-                        if np.ndim(state):
-                            state = float(
-                                np.linalg.norm(rhs - matrix @ state) / np.linalg.norm(rhs)
-                            )
-                        task.status = f"iteration {solution.iterations}, residual {state:.1e}"
-
-                options = {
-                    "rtol": 0.9 * self.rtol,
-                    "maxiter": self.max_iterations,
-                    "callback": count,
-                }
-                if system.symmetric:
-                    solution.x = cg(matrix, rhs, M=cycle, **options)[0]
-                else:
-                    product = LinearOperator(
-                        matrix.shape, lambda y: matrix @ (cycle @ y), dtype=matrix.dtype
-                    )
-                    solution.x = (
-                        cycle
-                        @ gmres(product, rhs, restart=50, callback_type="legacy", **options)[0]
-                    )
-            return solution
-
-        return solve
+        name, options = ("cg", {}) if system.symmetric else ("gmres", {"restart": 50})
+        krylov = make_solver(
+            f"geofem-solvers:{name}",
+            rtol=self.rtol,
+            max_iterations=self.max_iterations,
+            preconditioner=self,
+            **options,
+        )
+        solve = krylov.prepare(system)
+        return lambda rhs: replace(solve(rhs), method="amg")
 
 
 def _cycle(system: LinearSystem) -> Any:
@@ -98,10 +80,10 @@ def _near_null_space(system: LinearSystem) -> tuple[Floats, int]:
     size = system.matrix.shape[0]
     columns, block = [], 1
     for field in system.fields:
-        copies, part = getattr(field.space, "copies", 1), near_null_modes(field)
+        copies, part = copies_of(field.space), near_null_modes(field)
         columns.append(np.zeros((size, part.shape[1])))
         columns[-1][field.rows] = part
-        whole_nodes = len(np.unique(field.free // copies)) * copies == size
+        whole_nodes = len(np.unique(nodes_of(field.space, field.free)[0])) * copies == size
         block = copies if whole_nodes and len(system.fields) == 1 else 1
     return (np.concatenate(columns, axis=1) if columns else np.ones((size, 1))), block
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from geofem_core import LinearSystem, MeshSpace
-from geofem_core.extend import Forecast
+from geofem_core.extend import Forecast, copies_of
 
 from .library import Analysis, analysed
 
@@ -89,5 +89,5 @@ def _dissection(system: LinearSystem) -> float:
 
 def _nodes(system: LinearSystem) -> float:
     """rslab orders the components at one place together."""
-    each = (len(field.free) / getattr(field.space, "copies", 1) for field in system.fields)
+    each = (len(field.free) / copies_of(field.space) for field in system.fields)
     return float(sum(each) or system.matrix.shape[0])

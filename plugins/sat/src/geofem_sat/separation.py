@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofem_core.extend import Floats, Indices, kernel, subkernel
+from geofem_core.extend import Floats, Indices, kernel, orthogonalise, subkernel
+
+subkernel(orthogonalise)
 
 
 class Workspace(NamedTuple):
@@ -99,7 +101,10 @@ def shrink_corral(size: int, work: Workspace) -> int:
 def least_in_affine_hull(size: int, work: Workspace) -> None:
     """Set `axis` to that point and `affine` to its weights, by Gram-Schmidt on the edges."""
     axis, affine = work.axis, work.affine
-    orthogonalise(work.corral[:size], work.basis, work.shares)
+    for i in range(size - 1):
+        for d in range(len(axis)):
+            work.basis[i, d] = work.corral[i + 1, d] - work.corral[0, d]
+    orthogonalise(work.basis[: size - 1], work.shares)
     for d in range(len(axis)):
         axis[d] = work.corral[0, d]
     for sweep in range(2):  # A short axis is the difference of long vectors, so clean it again.
@@ -113,21 +118,6 @@ def least_in_affine_hull(size: int, work: Workspace) -> None:
         for j in range(i + 1, size - 1):
             affine[i + 1] -= work.shares[j, i] * affine[j + 1]
         affine[0] -= affine[i + 1]
-
-
-@subkernel
-def orthogonalise(vertices: Floats, basis: Floats, shares: Floats) -> None:
-    """edge_i = basis_i + sum_{j<i} shares[i, j] basis_j, with shares[i, i] = 1 / |basis_i|^2."""
-    for i in range(len(vertices) - 1):
-        for d in range(basis.shape[1]):
-            basis[i, d] = vertices[i + 1, d] - vertices[0, d]
-        for sweep in range(2):
-            for j in range(i):
-                share = inner(basis[i], basis[j]) * shares[j, j]
-                shares[i, j] = shares[i, j] + share if sweep else share
-                for d in range(basis.shape[1]):
-                    basis[i, d] -= share * basis[j, d]
-        shares[i, i] = 1 / inner(basis[i], basis[i])
 
 
 @subkernel
