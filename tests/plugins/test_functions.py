@@ -167,6 +167,35 @@ middle = { value = "u", at = [0.5] }
     assert summary["errors"]["u"]["H1"] < 1e-5 and "erf" in summary["components"]["function"]
 
 
+@pytest.mark.parametrize(
+    ("name", "guess"),
+    [("k0", 1.0), ("gamma", 2.5), ("digamma", 1.0), ("expi", 2.0), ("erfinv", 0.0)],
+)
+def test_newton_copes_with_a_pole_at_zero_and_a_step_out_of_the_domain(name, guess):
+    f = gf.make_function(name)
+    u = gf.Problem(lambda u, v, at: (f(u) - 2) * v, lagrange(box(1, 4))).solve(guess=guess)
+    assert getattr(special, name)(u.coefficients) == pytest.approx(2)
+
+
+def test_an_argument_may_have_a_pole_at_zero(table):
+    k = table()
+    problem = gf.Problem(lambda u, v, at: (k(450 / u) - 46.125) * v, lagrange(box(1, 4)))
+    assert problem.solve(guess=1.1).coefficients == pytest.approx(1.2)
+
+
+def test_a_value_that_is_used_must_be_finite():
+    k0, V = gf.make_function("k0"), lagrange(box(1, 4))
+    for call in (
+        lambda: k0(0.0),
+        lambda: k0(np.nan),
+        lambda: gf.integrate(lambda at: k0(0 * at.x[0]), V.mesh),
+        lambda: gf.integrate(lambda at: gf.where(k0(at.x[0] - 2) > 0, 1, 0), V.mesh),
+        lambda: gf.Problem(lambda u, v, at: (k0(u) - 2) * v, V).solve(),
+    ):
+        with pytest.raises(gf.GeofemError, match="of k0 must be finite"):
+            call()
+
+
 PROJECTED = '[fields.u]\n[[terms]]\nform = "(u - ({}))*v"\n[report]\nmean = {{ mean = "u" }}\n'
 
 

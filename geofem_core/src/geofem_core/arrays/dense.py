@@ -26,17 +26,26 @@ def as_floats(values: ArrayLike, what: str) -> Floats:
 
 def as_numbers(values: ArrayLike, what: str) -> Numbers:
     """`values` as finite real or complex numbers, or an error that names `what`."""
+    array = as_doubles(values, what)
+    require_finite(array, what)
+    return array
+
+
+def as_doubles(values: ArrayLike, what: str) -> Numbers:
+    """`values` as real or complex numbers, which need not be finite."""
     try:
         array = np.asarray(values)
         if array.dtype.kind in "US":
             raise TypeError
-        array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers in rows of equal length") from None
+
+
+def require_finite(array: Numbers, what: str, error: type[InputError] = InputError) -> None:
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
-        raise InputError(f"{what} must be finite, but entry {where[0]} holds NaN or infinity")
-    return array
+        raise error(f"{what} must be finite, but entry {where[0]} holds NaN or infinity")
 
 
 def as_indices(values: ArrayLike, bound: int, what: str) -> Indices:

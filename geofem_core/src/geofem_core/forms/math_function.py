@@ -12,7 +12,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays.dense import Floats, Numbers, as_numbers
+from ..arrays.dense import Floats, Numbers, as_doubles, require_finite
 from ..components.registry import Choice, interface, make, name_of
 from ..errors import FormError, InputError
 from . import scope
@@ -119,22 +119,28 @@ class _AsUfunc:
         raise FormError(f"this needs the {which} of {self.__name__}{by}, which it does not offer")
 
     def _checked(self, compute: Callable[..., Numbers], *given: Any) -> Numbers:
-        arrays = [as_numbers(value, f"the arguments of {self.__name__}") for value in given]
+        arrays = [as_doubles(value, f"the arguments of {self.__name__}") for value in given]
         if not self.owner.takes_complex and any(map(np.iscomplexobj, arrays)):
             raise FormError(
                 f"{self.__name__} cannot take complex values; use abs, real or imag first"
             )
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        now = scope.current()
+        # A probe tries the unknown at zero, where a function may have a pole.
+        discarded = now.probing and shape[-1:] == (now.points,)
+        for array in () if discarded else arrays:
+            require_finite(array, f"the arguments of {self.__name__}", NotFiniteError)
         arrays = list(np.broadcast_arrays(*map(np.atleast_1d, arrays)))
-        result = as_numbers(compute(*arrays), f"the values of {self.__name__}")
+        result = as_doubles(compute(*arrays), f"the values of {self.__name__}")
         if result.shape != arrays[0].shape:
             raise InputError(
                 f"the function {self.__name__} gave shape {result.shape} for arguments of shape "
                 f"{arrays[0].shape}; it must work entry by entry"
             )
-        now = scope.current()
-        discarded = now.probing and shape[-1:] == (now.points,)
-        if not discarded and (reason := self.owner.out_of_range(*arrays)):
+        if discarded:
+            return result
+        require_finite(result, f"the values of {self.__name__}", NotFiniteError)
+        if reason := self.owner.out_of_range(*arrays):
             # Linear terms and constants are kept, so no later check would see them again.
             if now.strayed is None or not now.linearised or not shape:
                 raise NotFiniteError(reason)
