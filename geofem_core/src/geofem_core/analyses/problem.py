@@ -252,17 +252,17 @@ class Problem:
         ):
             raise InputError("count must be a whole number, and near a finite one")
         self._partition.warn_of_stale_values()
-        sums = [self._steady_form(terms) for terms in (self._terms, mass)]
+        forms = [self._steady_form(terms) for terms in (self._terms, mass)]
         if (
-            any(weak_form.nonlinear or weak_form.load().any() for weak_form in sums)
+            any(weak_form.nonlinear or weak_form.load().any() for weak_form in forms)
             or self._partition.values.any()
         ):
             raise InputError(
                 "an eigenvalue problem must be linear, with no load and zero boundary values"
             )
-        matrices = [weak_form.linear_part()[0] for weak_form in sums]
-        seconds = sum(weak_form.parts.seconds for weak_form in sums)
-        del sums  # They hold the matrices too.
+        matrices = [weak_form.linear_part()[0] for weak_form in forms]
+        seconds = sum(weak_form.parts.seconds for weak_form in forms)
+        del forms  # They hold the matrices too.
         values, found, used = modes(
             matrices, self._partition, linear_solver(solver), eigensolver, count, near
         )

@@ -72,9 +72,8 @@ def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
         block = points[start : start + _BLOCK]
         with scope.entered(points=scope.padded_count(len(block)), dim=points.shape[1]):
             x = scope.padded(np.array(block.T, order="C"))
-            result = value_of(
-                coefficient, x if start else with_degree(x, UNKNOWN)
-            )  # It checks its use.
+            # An array with a degree checks its use.
+            result = value_of(coefficient, x if start else with_degree(x, UNKNOWN))
             if result.shape != shape and result.entries.size != 1:
                 raise InputError(
                     f"expected {describe_shape(shape)}, not {describe_shape(result.shape)}"

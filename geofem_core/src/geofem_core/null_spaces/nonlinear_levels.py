@@ -42,8 +42,8 @@ def telling_shift(
     before, free[partition.free] = residual(near), True
 
     def by_field(vector: Numbers) -> Numbers:
-        parts = np.split(np.where(free, np.abs(vector), 0), partition.starts[1:-1])
-        return np.asarray(partition.team.largest([part.max(initial=0) for part in parts]))
+        sizes = np.where(free, np.abs(vector), 0)
+        return np.asarray(partition.team.largest([sizes[r].max(initial=0) for r in partition.rows]))
 
     stiffness = by_field(magnitudes_times(jacobian, np.abs(constant.vector)))
     terms = by_field(magnitudes_times(jacobian, np.abs(near)) + np.abs(before))

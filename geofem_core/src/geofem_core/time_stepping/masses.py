@@ -42,10 +42,8 @@ class Masses:
             return True
         if self._weak_form.has_plain_mass:
             return False
-        if (
-            partition.team.size > 1
-        ):  # There are no factors to ask, and the careful start does no harm.
-            return True
+        if partition.team.size > 1:
+            return True  # There are no factors to ask, and the careful start does no harm.
         try:
             solve = linear_solver(None).checked(partition.system(matrix))
             solve(sizes * np.random.default_rng(0).standard_normal(len(sizes)))

@@ -48,9 +48,8 @@ class TermReader:
         root = self._file.root
         terms = self.terms(root.tables("terms"))
         ties = [tie for table in root.tables("periodic") for tie in self._ties(table)]
-        contents = root.without(
-            "time", "solver", "output", "exact"
-        )  # These may change on resuming.
+        # A run may resume with other ones of these.
+        contents = root.without("time", "solver", "output", "exact")
         digests = self._file.function_digests
         return FileProblem(
             [contents, digests] if digests else contents,

@@ -22,6 +22,7 @@ from geofem_core.extend import (
     Pieces,
     Region,
     barycentric_gradients,
+    nodes_of,
     progress,
     support_region,
 )
@@ -97,7 +98,7 @@ class _Member:
         space = self.space
         assert isinstance(space, MeshSpace)
         nodes = [space.cell_nodes[p.cells] for p in pieces.placements if p.mesh is space.mesh]
-        has_node = np.hstack(nodes) == self.index // space.copies
+        has_node = np.hstack(nodes) == nodes_of(space, np.array(self.index))[0]
         return pieces.take(np.flatnonzero(has_node.any(axis=1)))
 
     def _clip(self, pieces: Pieces) -> Pieces:

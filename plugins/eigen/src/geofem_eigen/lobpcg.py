@@ -13,6 +13,7 @@ from geofem_core.extend import (
     Eigenpairs,
     Floats,
     Numbers,
+    by_parts,
     installed,
     progress,
     quiet_blas,
@@ -134,7 +135,7 @@ def _on_columns(solver: Solver, system: LinearSystem) -> Callable[[Numbers], Num
 
     def on_columns(block: Numbers) -> Numbers:
         if np.iscomplexobj(block) and not np.iscomplexobj(system.matrix.data):
-            return on_columns(block.real) + 1j * on_columns(block.imag)
+            return by_parts(on_columns, block)
         images = np.empty(block.shape, system.matrix.dtype)
         for index, column in enumerate(block.T):
             images[:, index] = apply(column.astype(images.dtype))

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from geofem_core import LinearSystem, SolveError
-from geofem_core.extend import Floats, Indices, copies_of, near_null_modes
+from geofem_core.extend import Floats, Indices, copies_of, near_null_modes, nodes_of
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -84,7 +84,8 @@ class Distributed:
         """Its rows, in blocks if whole nodes are free, and the motions that cost it no energy."""
         own, copies = self._owned[field.rows], copies_of(field.space)
         free: Indices = field.free[own]
-        whole = np.array_equal(free % copies, np.arange(len(free) + -len(free) % copies) % copies)
+        copy = nodes_of(field.space, free)[1]
+        whole = np.array_equal(copy, np.arange(len(free) + -len(free) % copies) % copies)
         block = 1 if self.sharing.team.any(not whole) else copies
         rows = PETSc.IS().createGeneral(self._numbers[field.rows][own], self.comm)
         rows.setBlockSize(block)
