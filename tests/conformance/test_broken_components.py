@@ -105,8 +105,11 @@ class Swapped(Lagrange):
 
     def __init__(self, mesh):
         super().__init__(mesh, 3)
-        pair = [i for i, face in enumerate(self.attachments) if face == (0, 1)]
-        self._indices[pair] = self._indices[pair[::-1]]
+        pair, order = (
+            [i for i, on in enumerate(self.attachments) if on == (0, 1)],
+            self._largest._order,
+        )
+        order[pair[0]], order[pair[1]] = order[pair[1]], order[pair[0]]
 
 
 class Lopsided(Lagrange):

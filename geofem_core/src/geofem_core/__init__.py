@@ -42,6 +42,7 @@ from .linear_algebra.linear_system import LinearSystem
 from .linear_algebra.solution import Solution
 from .linear_algebra.solver import NonlinearSolver, Solver, make_solver
 from .meshes.bisection import bisect
+from .meshes.fitting import curve
 from .meshes.mesh import Mesh
 from .meshes.refinement import refine
 from .postprocessing.derive import derive
@@ -92,6 +93,7 @@ __all__ = [
     "bisect",
     "cross",
     "curl",
+    "curve",
     "derive",
     "det",
     "dirichlet",

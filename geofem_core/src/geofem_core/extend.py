@@ -28,12 +28,18 @@ from .linear_algebra.factors import Factors, solve_by_factors
 from .linear_algebra.linear_system import Unknowns, as_square_matrix, as_vector
 from .linear_algebra.solution import LinearSolve
 from .linear_algebra.solver import Forecast
+from .meshes.blending import blended
+from .meshes.cell_checks import BadCellError
+from .meshes.cell_maps import Bends, CellMaps
 from .meshes.geometry import barycentric_gradients, orthogonalise, vertices_of
-from .meshes.mesh import BadCellError, Group
-from .meshes.pieces import Pieces, Placement, Region, support_region
+from .meshes.inverse_maps import among_candidates, pulled_back
+from .meshes.mesh import Group
+from .meshes.pieces import Pieces, Placement, Region, cell_region, support_region
+from .meshes.shape_functions import lagrange_table
+from .meshes.shapes import CellShape, cell_shape
 from .meshes.simplex import lattice
 from .meshes.team import Sharing, Team
-from .meshes.topology import cell_faces, find_rows, lone_facets, parents_of, unique_rows
+from .meshes.topology import as_sets, cell_faces, find_rows, lone_facets, parents_of, unique_rows
 from .null_spaces.motions import near_null_modes
 from .runtime.kernels import inlined, kernel, subkernel
 from .runtime.limits import memory_limit, require_memory
@@ -42,6 +48,8 @@ from .runtime.threads import in_threads, private_scratch, quiet_blas, thread_cou
 from .search.detector import Family, Pattern, as_family
 from .spaces.element_space import BasisFunction
 from .spaces.layout import copies_of, nodes_of
+from .spaces.reference_element import ReferenceElement
+from .spaces.tables import cell_table
 from .time_stepping.scheme import History
 from .time_stepping.time_equations import TimeEquations
 from .weak_form.differences import Difference
@@ -50,7 +58,10 @@ __all__ = [
     "At",
     "BadCellError",
     "BasisFunction",
+    "Bends",
     "Block",
+    "CellMaps",
+    "CellShape",
     "Coefficient",
     "Components",
     "Difference",
@@ -72,6 +83,7 @@ __all__ = [
     "Pattern",
     "Pieces",
     "Placement",
+    "ReferenceElement",
     "Region",
     "Sharing",
     "SingularError",
@@ -79,16 +91,22 @@ __all__ = [
     "Team",
     "TimeEquations",
     "Unknowns",
+    "among_candidates",
     "as_family",
     "as_floats",
     "as_numbers",
+    "as_sets",
     "as_shape",
     "as_square_matrix",
     "as_vector",
     "barycentric_gradients",
     "best_in_each",
+    "blended",
     "by_parts",
     "cell_faces",
+    "cell_region",
+    "cell_shape",
+    "cell_table",
     "coefficient_at",
     "copies_of",
     "decode",
@@ -98,6 +116,7 @@ __all__ = [
     "inlined",
     "installed",
     "kernel",
+    "lagrange_table",
     "lattice",
     "located",
     "lone_facets",
@@ -111,6 +130,7 @@ __all__ = [
     "parents_of",
     "private_scratch",
     "progress",
+    "pulled_back",
     "quiet_blas",
     "ranges",
     "read_bytes",

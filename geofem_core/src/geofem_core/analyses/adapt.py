@@ -15,7 +15,7 @@ from ..forms.algebra import avg, dot, grad, inner, jump
 from ..forms.at import At
 from ..integrals.assemble import assemble_vector
 from ..interpolation.interpolate import mesh_space
-from ..meshes.bisection import bisect
+from ..meshes.bisection import bisect, require_simplices
 from ..meshes.mesh import GroupNames, Mesh, checked_mesh
 from ..runtime.progress import progress
 from ..spaces.element_space import make_space
@@ -111,7 +111,8 @@ def refinements(
                 if max_cells is not None and len(mesh.cells) > max_cells:
                     return
 
-    return levels(checked_mesh(mesh))
+    require_simplices(checked_mesh(mesh))
+    return levels(mesh)
 
 
 def jump_estimates(fields: Sequence[Sequence[Function]]) -> list[Estimate]:

@@ -21,6 +21,7 @@ from ..interpolation.project import project
 from ..spaces.element_space import make_space
 from ..toml_runner import convergence, running
 from ..toml_runner.reports import as_json
+from ..toml_runner.tables import apply_settings
 from .scaffold import write_plugin
 
 
@@ -36,9 +37,11 @@ def converge(file: Path, settings: Sequence[str], levels: int, plot: Path | None
     return convergence.converge(file, levels, settings, plot)
 
 
-def mesh(file: Path) -> dict[str, Any]:
+def mesh(file: Path, settings: Sequence[str]) -> dict[str, Any]:
     """Describe a mesh file."""
-    found = make_mesh(reader_name(file), path=file)
+    options: dict[str, object] = {"use": reader_name(file), "path": file}
+    apply_settings(options, settings)
+    found = make_mesh(options)
     groups = {
         name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
         for name, group in found.groups.items()
@@ -47,6 +50,8 @@ def mesh(file: Path) -> dict[str, Any]:
         "dim": found.dim,
         "points": len(found.points),
         "cells": len(found.cells),
+        "shapes": {shape.name: own.stop - own.start for shape, own in found.maps.blocks.items()},
+        "degree": found.maps.degree,
         "measure": found.measure(),
         "bounds": [found.points.min(axis=0).tolist(), found.points.max(axis=0).tolist()],
         "groups": {name: g for name, g in groups.items() if g["dim"] >= found.dim - 1},

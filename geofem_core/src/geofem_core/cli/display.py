@@ -83,7 +83,10 @@ def convergence(result: Result) -> str:
 
 def mesh(result: Result) -> str:
     low, high = (_numbers(corner) for corner in result["bounds"])
-    head = f"{result['dim']}D mesh: {result['points']:,} points, {result['cells']:,} cells, "
+    head = f"{result['dim']}D mesh: {result['points']:,} points, {result['cells']:,} cells"
+    shapes = [f"{count:,} {name}" for name, count in result["shapes"].items()]
+    head += f" ({', '.join(shapes if len(shapes) > 1 else result['shapes'])})"
+    head += f", curved to degree {result['degree']}, " if result["degree"] > 1 else ", "
     head += f"measure {result['measure']:.8g}, from {low} to {high}"
     rows = [
         (name, f"{g['dim']}D", f"{g['count']:,}", f"{g['measure']:.8g}")

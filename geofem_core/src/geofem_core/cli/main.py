@@ -125,8 +125,15 @@ def _parser() -> argparse.ArgumentParser:
         help="the picture (default: NAME-convergence.png beside the file)",
     )
 
-    add(top, "mesh", commands.mesh, display.mesh).add_argument(
-        "file", type=Path, help="a mesh file"
+    mesh = add(top, "mesh", commands.mesh, display.mesh)
+    mesh.add_argument("file", type=Path, help="a mesh file")
+    mesh.add_argument(
+        "--set",
+        dest="settings",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option of the reader, as in split=false",
     )
 
     transfer = add(top, "transfer", commands.transfer, display.transfer)

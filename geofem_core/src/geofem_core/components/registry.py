@@ -292,6 +292,6 @@ def component_for(kind: str, choice: Any) -> Component:
 
 
 def name_of(built: object) -> str:
-    """The name under which an object's class is registered, or else the class's own."""
-    names = (c.name for c in registry().components if c.factory is type(built))
-    return next(names, type(built).__name__)
+    """The name under which a class, or an object's, is registered; or else the class's own."""
+    factory = built if isinstance(built, type) else type(built)
+    return next((c.name for c in registry().components if c.factory is factory), factory.__name__)

@@ -45,13 +45,14 @@ def _fits(mesh: Mesh) -> None:
 
 
 def _conforms(mesh: Mesh) -> None:
-    simplices = mesh.points[mesh.cells]
+    rows, _, owners = mesh.maps.simplices()
+    simplices = mesh.points[rows]
     first, second = near_pairs(simplices, simplices)
     first, second = first[first < second], second[first < second]
-    unshared = (mesh.cells[first, :, None] != mesh.cells[second, None]).all(axis=2)
+    unshared = (rows[first, :, None] != rows[second, None]).all(axis=2)
     for pair in np.flatnonzero(meet(simplices[first], simplices[second], unshared))[:1]:
         cells = " and ".join(
-            f"{cell} with vertices {', '.join(map(format_point, simplices[cell]))}"
+            f"{owners[cell]} with vertices {', '.join(map(format_point, simplices[cell]))}"
             for cell in (first[pair], second[pair])
         )
         raise AssertionError(

@@ -20,7 +20,7 @@ from ..meshes.team import Sharing
 from ..spaces.basis_list import SpaceOrFields, as_spaces
 from ..spaces.element_space import ElementSpace
 from ..spaces.layout import offsets
-from ..spaces.mesh_space import MeshSpace, team_of
+from ..spaces.mesh_space import MeshSpace, anchors_of, team_of
 from .dirichlet import Constraint, warn_if_stale
 from .periodic import Tie
 from .ties import Ties
@@ -192,8 +192,5 @@ def _local_order(space: ElementSpace) -> Indices:
     mesh = space.mesh
     order = morton_order(mesh.points)
     if space.cell_nodes is not mesh.cells:
-        rank, keys = ranks_in(order), np.empty(space.node_count, np.int32)
-        for nodes, face in zip(space.cell_nodes.T, space.attachments, strict=True):
-            keys[nodes] = rank[mesh.cells[:, face[0]]]
-        order = stable_order(keys)
+        order = stable_order(ranks_in(order).take(anchors_of(space)))
     return space.dofs_of(order).ravel()

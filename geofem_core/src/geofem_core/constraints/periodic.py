@@ -13,12 +13,16 @@ from scipy.sparse import csr_array
 from ..arrays.dense import Floats, Indices
 from ..errors import InputError, format_point
 from ..fields.evaluation import in_cells
+from ..forms.block import Block
+from ..forms.quadrature_rule import Rule
 from ..integrals.regions import named_group
 from ..interpolation.interpolate import mesh_space, sites
 from ..meshes import geometry, topology
 from ..meshes.bisection import bisect
+from ..meshes.inheritance import face_mesh
 from ..meshes.mesh import Group, GroupNames, Mesh
-from ..meshes.pieces import Placement
+from ..meshes.pieces import Placement, cell_region
+from ..meshes.product_rules import rule_for_measures
 from ..search.locate import locate
 from ..spaces.basis_list import Space
 from ..spaces.element_space import ElementSpace
@@ -54,9 +58,10 @@ def periodic(space: Space, first: GroupNames, second: GroupNames) -> Tie:
         raise InputError(
             "a discontinuous space has no unknowns on facets, so it cannot be periodic"
         )
-    (start, size), (end, other_size) = _centre(mesh, source), _centre(mesh, target)
-    where, shift = sites(space, cells, local), end - start
-    placed, misfits = _placed(mesh, source, where.points() - shift)
+    near, far = _Side(mesh, source), _Side(mesh, target)
+    start, size, other_size = near.centre, near.measures.sum(), far.measures.sum()
+    where, shift = sites(space, cells, local), far.centre - start
+    placed, misfits = near.placed(where.points() - shift)
     if abs(size - other_size) > _MISFIT * size or misfits.max() > _MISFIT:
         raise InputError(
             f"{second!r} is no shifted copy of {first!r}: their measures are {other_size:.6g} and "
@@ -66,7 +71,7 @@ def periodic(space: Space, first: GroupNames, second: GroupNames) -> Tie:
     thinnest = geometry.heights(placed.parent_vertices()).min()
     if np.linalg.norm(shift) <= _MISFIT * thinnest + 4e-15 * np.abs(start).max():
         raise InputError(f"{first!r} and {second!r} lie on each other")
-    if len(coarse := _coarser_images(mesh, source, target, _MOST_UNEVEN**source.dim)):
+    if len(coarse := _coarser_images(near, far, _MOST_UNEVEN**source.dim)):
         centre = mesh.points[coarse[0]].mean(axis=0)
         raise InputError(
             f"around {format_point(centre)} the facets of {second!r} are over {_MOST_UNEVEN} times "
@@ -87,44 +92,67 @@ def periodic(space: Space, first: GroupNames, second: GroupNames) -> Tie:
 def evened(mesh: Mesh, pairs: Sequence[Sequence[GroupNames]]) -> Mesh:
     """The mesh, bisected until each periodic side is as fine as its image."""
     while True:
-        sides = [[named_group(mesh, names) for names in pair] for pair in pairs]
-        coarse = [_coarser_images(mesh, a, b, 1.5) for pair in sides for a, b in (pair, pair[::-1])]
+        sides = [[_Side(mesh, named_group(mesh, names)) for names in pair] for pair in pairs]
+        coarse = [_coarser_images(a, b, 1.5) for pair in sides for a, b in (pair, pair[::-1])]
         if not sum(map(len, coarse)):
             return mesh
         mesh = bisect(mesh, topology.faces_among(mesh.cells, np.concatenate(coarse))[0])
 
 
-def _coarser_images(mesh: Mesh, group: Group, other: Group, ratio: float) -> Indices:
+class _Side:
+    """A group of facets: the `members`, `measures` and `centres` of those, and its own `centre`."""
+
+    def __init__(self, mesh: Mesh, group: Group) -> None:
+        self._mesh, self.members = mesh, group.members
+        if group.dim:
+            self._facets, self._placed, order = face_mesh(mesh, group)
+            self.members, self.measures = group.members[order], self._facets.cell_measures
+            origin = mesh.points[self.members[0, 0]]
+            offsets = _centroids(self._facets, origin)
+        else:
+            cells = topology.parents_of(mesh.cells, group.members)
+            ends = (mesh.cells[cells, 1] == group.members[:, 0]).astype(float)
+            self._placed, self.measures = (
+                Placement(mesh, cells, ends[None, None]),
+                np.ones(len(ends)),
+            )
+            origin, offsets = np.zeros(mesh.ambient_dim), mesh.points[group.members[:, 0]]
+        self.centres = origin + offsets
+        self.centre = origin + self.measures @ offsets / self.measures.sum()
+
+    def nearest(self, points: Floats) -> Placement:
+        """The facet nearest to each point, and where in that the point's foot is."""
+        if self._mesh.dim > 1:
+            return locate(self._facets, points, extrapolate=True)
+        facets = np.linalg.norm(points[:, None] - self.centres, axis=2).argmin(axis=1)
+        return Placement(self._mesh, facets, np.zeros((1, 0, len(points))))
+
+    def placed(self, points: Floats) -> tuple[Placement, Floats]:
+        """The points moved onto the group, and how far each was moved, as a share of its cell."""
+        found, maps = self.nearest(points), self._mesh.maps
+        inside = found.corners.copy()
+        for shape, own in found.mesh.maps.by_shape(found.cells) if inside.size else ():
+            # Drawn toward the centre, until it is within the facet.
+            centre = shape.vertices.mean(axis=0)[:, None]
+            beyond = (1 - shape.levels(inside[0][:, own]) / shape.levels(centre)).max(axis=0)
+            inside[0][:, own] = centre + (inside[0][:, own] - centre) / np.maximum(beyond, 1)
+        placed, clamped = (self._placed.within(found.cells, x) for x in (found.corners, inside))
+        gaps = maps.positions(placed.cells, clamped.corners[0, :, None])[:, 0] - points.T
+        return placed, np.linalg.norm(gaps, axis=0) / maps.longest_edges(placed.cells)
+
+
+def _centroids(mesh: Mesh, origin: Floats) -> Floats:
+    """Those of the cells, less `origin`. Shape (cells, n)."""
+    centroids = np.empty((len(mesh.cells), mesh.ambient_dim))
+    for pieces in cell_region(mesh):
+        degree = 1 if pieces.leader.affine else 4 * mesh.maps.degree + 4
+        block = Block(pieces, Rule(*rule_for_measures(pieces.cell_shape, degree)))
+        moments = ((block.x - origin[:, None, None]) * block.weights).sum(axis=1)
+        centroids[pieces.leader.cells] = (moments / block.weights.sum(axis=0)).T
+    return centroids
+
+
+def _coarser_images(side: _Side, other: _Side, ratio: float) -> Indices:
     """The facets of `other` whose measure is over `ratio` times that of some facet opposite."""
-    own, theirs = (geometry.vertices_of(mesh.points, g.members) for g in (group, other))
-    shift = _centre(mesh, other)[0] - _centre(mesh, group)[0]
-    images = _nearest_facets(mesh, other, own.mean(axis=0).T + shift)
-    larger = geometry.measures(theirs)[images] > ratio * geometry.measures(own)
-    return other.members[np.unique(images[larger])]
-
-
-def _nearest_facets(mesh: Mesh, group: Group, points: Floats) -> Indices:
-    if group.dim:
-        return locate(Mesh(mesh.points, group.members), points, extrapolate=True).cells
-    gaps = points[:, None] - mesh.points[group.members[:, 0]]
-    return np.asarray(np.linalg.norm(gaps, axis=2).argmin(axis=1))
-
-
-def _centre(mesh: Mesh, group: Group) -> tuple[Floats, float]:
-    vertices = geometry.vertices_of(mesh.points, group.members)
-    measures, origin = geometry.measures(vertices), vertices[0, :, :1]
-    size = float(measures.sum())
-    return origin[:, 0] + (vertices - origin).mean(axis=0) @ measures / size, size
-
-
-def _placed(mesh: Mesh, group: Group, points: Floats) -> tuple[Placement, Floats]:
-    """The points moved onto the group, and how far each was moved, as a share of its cell."""
-    facets = _nearest_facets(mesh, group, points)
-    corners = geometry.vertices_of(mesh.points, group.members[facets])
-    cells = topology.parents_of(mesh.cells, group.members)[facets]
-    vertices = geometry.vertices_of(mesh.points, mesh.cells[cells])
-    shares = geometry.barycentric(corners, points.T)[0]
-    in_cell = group.members[facets].T[:, None] == mesh.cells[cells].T[1:]
-    reference = np.einsum("fm,fdm->dm", shares, in_cell)
-    misfits = geometry.distances(corners, points.T) / geometry.diameters(vertices)
-    return Placement(mesh, cells, reference[None]), misfits
+    images = other.nearest(side.centres + (other.centre - side.centre)).cells
+    return other.members[np.unique(images[other.measures[images] > ratio * side.measures])]

@@ -13,6 +13,7 @@ from ..search.detector import DetectorChoice
 from ..search.locate import containing, geometric_detector, locate
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.tables import cell_table
 
 
 def evaluation_matrix(
@@ -34,12 +35,15 @@ def evaluation_matrix(
 def in_cells(space: MeshSpace, placed: Placement, values: Floats | None = None) -> csr_array:
     """The evaluation matrix for placed points, from the reference `values` if those are known."""
     if values is None:
-        values = space.tabulate(placed.corners[0])[:, 0] * (placed.cells >= 0)
-    if (matrices := space.value_map_on(placed.cells)) is not None:
+        table, matrices = cell_table(space, placed.cells, placed.corners[0, :, None], False)
+        values = table[:, 0, :, 0] * (placed.cells >= 0)
+    else:
+        matrices = space.value_map_on(placed.cells)
+    if matrices is not None:
         values = np.einsum("crp,rbp->cbp", matrices, values)
+    nodes = space.cell_nodes[placed.cells, : values.shape[1]]
     columns, data = np.broadcast_arrays(
-        space.dofs_of(space.cell_nodes[placed.cells]).swapaxes(1, 2)[:, :, None],
-        values.transpose(2, 0, 1)[:, None],
+        space.dofs_of(nodes).swapaxes(1, 2)[:, :, None], values.transpose(2, 0, 1)[:, None]
     )
     indptr = np.arange(0, data.size + 1, data.shape[-1])
     return csr_array((data.flatten(), columns.flatten(), indptr), (len(indptr) - 1, space.size))

@@ -14,6 +14,7 @@ from ..search.locate import as_points, located_once, refuse_outside
 from ..spaces.basis_list import Space, as_space
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.tables import cell_table
 from .evaluation import from_basis_functions
 
 OUTSIDE_ADVICE = "; give a fill value, or ask to extrapolate"
@@ -87,9 +88,11 @@ class Function:
         """
         assert isinstance(self.space, MeshSpace)
         mesh, inverses = self.space.mesh, None
-        if gradient:
-            vertices = geometry.vertices_of(mesh.points, mesh.cells.take(cells, axis=0))
+        if gradient and mesh.maps.are_affine(cells):
+            vertices = geometry.vertices_of(mesh.points, mesh.maps.frames.take(cells, axis=0))
             inverses = geometry.barycentric_gradients(vertices)
+        elif gradient:
+            inverses = geometry.inverses(mesh.maps.jacobians(cells, reference, product))
         return jets_in_cells(self, cells, reference, inverses, product)
 
     def __repr__(self) -> str:
@@ -103,18 +106,23 @@ class Function:
 def jets_in_cells(
     function: Function, cells: Indices, reference: Floats, inverses: Floats | None, product: Product
 ) -> Floats:
-    """`Function.in_cells`. It gives gradients if it gets the inverses of the cells' Jacobians."""
+    """`Function.in_cells`. It gives gradients if it gets the inverses of the cells' Jacobians.
+
+    Those have the shape (dim, n, m), or (dim, n, q, m) if they vary within a cell.
+    """
     space, gradient = function.space, inverses is not None
     assert isinstance(space, MeshSpace)
-    dim, count, lanes = reference.shape
-    if space.degree - gradient <= 0 and count > 1:  # It is the same at all points of a cell.
-        jets = jets_in_cells(function, cells, reference[:, :1], inverses, product)
-        return np.repeat(jets, count, axis=-2)
-    table = space.tabulate(reference.reshape(dim, -1))[:, slice(1, None) if gradient else slice(1)]
-    table = table.reshape(*table.shape[:3], count, lanes)
-    local = function.coefficients.reshape(-1, space.copies).take(
-        space.cell_nodes.take(cells, axis=0).T, axis=0
-    )
+    count, maps = reference.shape[1], space.mesh.maps
+    lowered = gradient and maps.simplicial and maps.are_affine(cells)
+    if space.degree - lowered <= 0 and count > 1:  # It is the same at all points of a cell.
+        first = inverses if inverses is None or inverses.ndim == 3 else inverses[:, :, :1]
+        return np.repeat(
+            jets_in_cells(function, cells, reference[:, :1], first, product), count, -2
+        )
+    table, matrices = cell_table(space, cells, reference, gradient)
+    table, lanes = table[:, slice(1, None) if gradient else slice(1)], table.shape[-1]
+    nodes = space.cell_nodes.take(cells, axis=0)[:, : table.shape[2]]
+    local = function.coefficients.reshape(-1, space.copies).take(nodes.T, axis=0)
     local = np.ascontiguousarray(local.transpose(2, 0, 1))
     if lanes == 1:
         rows = table[..., 0].swapaxes(2, 3)
@@ -124,8 +132,10 @@ def jets_in_cells(
     else:
         jets = np.einsum("rabqm,cbm->craqm", table, local)
     if inverses is not None:
-        jets = np.einsum("craqm,anm->crnqm", jets, inverses)
-    if (matrices := space.value_map_on(cells)) is not None:
+        jets = np.einsum(
+            "craqm,anqm->crnqm" if inverses.ndim == 4 else "craqm,anm->crnqm", jets, inverses
+        )
+    if matrices is not None:
         jets = np.einsum("prm,craqm->cpaqm", matrices, jets)
     jets = jets.reshape(-1, *jets.shape[2:])
     return np.asarray(jets if gradient else jets[:, 0])

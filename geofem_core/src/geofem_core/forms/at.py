@@ -12,7 +12,6 @@ from ..arrays.dense import Floats
 from ..errors import FormError, RateError, unknown
 from ..fields.evaluation import from_basis_functions
 from ..fields.function import Function, jets_in_cells
-from ..meshes.geometry import barycentric_gradients
 from ..meshes.pieces import Placement
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
@@ -24,6 +23,12 @@ from .expression import Expression, broadcast
 from .time import Clock, NoTimeError
 
 RESERVED = ("x", "h", "normal")
+
+
+def jet_degree(space: ElementSpace, derivative: bool) -> int:
+    """On a product of simplices degrees count in each factor, and a derivative lowers only one."""
+    lowers = derivative and (not isinstance(space, MeshSpace) or space.mesh.maps.simplicial)
+    return max(space.degree - lowers, 0)
 
 
 class At:
@@ -96,7 +101,6 @@ class FormArguments:
         self.dim = block.pieces.placements[0].mesh.ambient_dim
         self.functions: dict[str, Function] = {}
         """The Functions that the form has asked for."""
-        self._inverses: dict[Placement, Floats] = {}
 
     def scope(self) -> Any:
         return scope.entered(
@@ -166,7 +170,7 @@ class FormArguments:
         @functools.cache
         def table(gradient: bool, side: int) -> Floats:
             values = self._evaluate(function, gradient, side)
-            return self.over_points(values, function.space.degree - gradient)
+            return self.over_points(values, jet_degree(function.space, gradient))
 
         def known(component: int, derivative: int, side: int) -> Dual:
             values = table(derivative > 0, side)[component]
@@ -192,9 +196,7 @@ class FormArguments:
     def _evaluate(self, function: Function, gradient: bool, side: int) -> Floats:
         if isinstance(function.space, MeshSpace):
             placed = self._placement(function.space, side)
-            if gradient and placed not in self._inverses:
-                self._inverses[placed] = barycentric_gradients(placed.parent_vertices())
-            inverses = self._inverses[placed] if gradient else None
+            inverses = self.block.inverses(placed) if gradient else None
             reference = self.block.reference(placed)
             return jets_in_cells(function, placed.cells, reference, inverses, self.block.product)
         points = self.block.x.reshape(self.dim, -1).T

@@ -1,7 +1,7 @@
 """A form, ready for an operator: its degree, its meshes, and its coefficients on any block."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays.dense import Floats
 from ..errors import FormError, InputError, format_point
+from ..meshes.mesh import Mesh
 from ..meshes.pieces import Pieces, Placement
 from ..spaces.element_space import ElementSpace
-from .at import At, FormArguments
+from .at import At, FormArguments, jet_degree
 from .block import Block
 from .degree import CONSTANT, Degree, degree_of
 from .dual import NUMBER, VALUE, Terms, is_complex
@@ -58,7 +59,7 @@ class Integrand:
             default=0,
         )
         each = [
-            accuracy_of(entry.terms, self.spaces[-1:], self.spaces[:1], k)
+            accuracy_of(entry.terms, self.spaces[-1:], self.spaces[:1], k, example.leader.mesh)
             for entry in result.entries.flat
         ]
         self.accuracy = integration.accuracy or (max(d for d, _ in each), all(e for _, e in each))
@@ -72,8 +73,30 @@ class Integrand:
             self.constant = self._finite(self._terms(result), given)
 
     def rule(self, dim: int) -> Rule:
-        """The quadrature rule for pieces of that dimension."""
+        """The quadrature rule for simplices of that dimension, within straight simplices."""
         return self.integration.stages.rule(dim, *self.accuracy)
+
+    def rule_on(self, pieces: Pieces, cut_by: Iterable[Mesh] = ()) -> Rule:
+        """The rule for any pieces, or for their simplices once they are cut by further meshes.
+
+        A curved cell adds the degree of its Jacobian's determinant. On a simplex that lies askew
+        in a product of simplices, the degrees of the factors add up.
+        """
+        (degree, exact), stages = self.accuracy, self.integration.stages
+        meshes = {*cut_by, *(placed.mesh for placed in pieces.placements)}
+        if len(meshes) > 1:
+            degree *= max(len(shape.factors) for mesh in meshes for shape in mesh.maps.blocks)
+        own = [placed for placed in pieces.placements if placed.mesh is pieces.leader.mesh]
+        bend = max(placed.mesh.maps.degree_on(placed.cells) for placed in own) - 1
+        degree += bend * pieces.leader.mesh.dim + 2 * (
+            bend and pieces.dim < own[0].mesh.ambient_dim
+        )
+        exact &= all(placed.affine for placed in own) and (
+            len(meshes) == 1 or all(mesh.maps.are_affine() for mesh in meshes)
+        )
+        if len(meshes) > 1 or pieces.cell_shape.is_simplex:
+            return stages.rule(pieces.dim, degree, exact)
+        return stages.product_rule(pieces.cell_shape, degree)
 
     def coefficients(self, block: Block) -> Terms:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""
@@ -146,27 +169,35 @@ def probe_arguments(example: Pieces, integration: Integration) -> FormArguments:
 
 
 def accuracy_of(
-    terms: Terms, tests: Sequence[ElementSpace], trials: Sequence[ElementSpace], k: int
+    terms: Terms, tests: Sequence[ElementSpace], trials: Sequence[ElementSpace], k: int, mesh: Mesh
 ) -> tuple[int, bool]:
     """The degree of quadrature for a probe's result, and whether that is exact.
 
     What is not a polynomial must keep the order of elements of degree k. Against a test function's
     gradient 2k - 1 does that (Ciarlet 1978, section 4.1). Loads get 2k + 1, since on coarse meshes
     their error shows, and a number that is itself a result gets 2k + 3.
+
+    On a `mesh` of other shapes than simplices, a term with derivatives needs 2k, or some modes have
+    no stiffness. A term without any gets the degree of a straight cell's determinant on top.
     """
-    total = CONSTANT
+    total, shaped = CONSTANT, not mesh.maps.simplicial
+    determinant = mesh.dim - 1 if shaped and not mesh.maps.are_affine() else 0
     for key, coefficient in terms.items():
         degree = (
             CONSTANT
             if isinstance(coefficient, NUMBER)
             else degree_of(coefficient, coefficient.shape)
         )
-        for jet, spaces in zip(key, (tests, trials), strict=True):
-            if jet is not None:
-                degree *= Degree(max(spaces[jet.field].degree - (jet.derivative > 0), 0))
+        jets = [(j, s[j.field]) for j, s in zip(key, (tests, trials), strict=True) if j is not None]
+        for jet, space in jets:
+            degree *= Degree(jet_degree(space, jet.derivative > 0))
         if not degree.exact:
-            extra = 3 if key[0] is None else -1 if key[0].derivative else 1
+            extra = 3 if key[0] is None else -1 if key[0].derivative and not shaped else 1
             degree = Degree(max(2 * max(k, 1) + extra, degree.value + 1), False)
+        elif not any(jet.derivative for jet, _ in jets):
+            degree *= Degree(determinant)
+        elif determinant:
+            degree += Degree(2 * max(space.degree for _, space in jets))
         total += degree
     return total.value, total.exact
 

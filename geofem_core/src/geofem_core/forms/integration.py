@@ -1,7 +1,7 @@
 """Everything about an integral other than its form and spaces."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,9 +11,12 @@ from ..components.registry import installed, make, name_of
 from ..errors import InputError
 from ..meshes.mesh import Mesh
 from ..meshes.pieces import Pieces, Region, cell_region, support_region
+from ..meshes.product_rules import PointsAndWeights, product_rule
+from ..meshes.shapes import CellShape
 from ..runtime.limits import require_memory
 from ..search.detector import Pattern, SparsityDetector
 from ..search.locate import geometric_detector
+from ..spaces.cell_support import check_cells
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
 from .quadrature_rule import QuadratureRule, Rule
@@ -67,6 +70,17 @@ class Stages:
             )
         return self.note("quadrature", family).rule(dim, degree)
 
+    def product_rule(self, shape: CellShape, degree: int) -> Rule:
+        """The rule on another shape than a simplex, for that degree in each of its factors."""
+        chosen = degree if self.degree is None else self.degree
+        require_memory(4000 * (chosen // 2 + 1) ** shape.dim, f"a quadrature of degree {chosen}")
+
+        def on_simplex(dim: int, own: int) -> PointsAndWeights:
+            rule = replace(self, degree=None).rule(dim, own, exact=False)
+            return rule.points, rule.weights
+
+        return Rule(*product_rule(shape, chosen, on_simplex))
+
     def geometric_detector(self) -> SparsityDetector:
         """A detector for unrelated sets: the chosen one, if it can."""
         return self.note("detector", geometric_detector(self.detector))
@@ -92,6 +106,9 @@ class Stages:
                 f'the detector "{name_of(detector)}" works within one mesh only, and these spaces '
                 f'do not share one; use "{default}"'
             )
+        if type(detector).pattern is not SparsityDetector.pattern:
+            meshes = (space.mesh for space in (trial, test) if isinstance(space, MeshSpace))
+            check_cells("detector", detector, meshes, warn=False)
         return self.note("detector", detector)
 
 
@@ -120,6 +137,12 @@ class Integration:
             return self.region
         mesh = min(meshes, key=lambda mesh: mesh.dim)
         return cell_region(mesh)
+
+    def meshes(self, *spaces: ElementSpace) -> list[Mesh]:
+        """Those of the spaces, of the region, and of `within`."""
+        placed = (placed.mesh for pieces in self.region or () for placed in pieces.placements)
+        own = (space.mesh for space in spaces if isinstance(space, MeshSpace))
+        return list(dict.fromkeys([*own, *placed, *self.within]))
 
     def example(self, *spaces: ElementSpace) -> Pieces:
         """Some pieces of the integral, to try the form on."""

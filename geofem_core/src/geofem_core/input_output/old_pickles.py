@@ -10,7 +10,7 @@ _CLASSES = {
     "data.team": {"Team": "meshes.team"},
     "fields.basis_list": {"BasisList": "spaces.basis_list"},
     "interfaces": {},
-    "interfaces.mesh_space": {"_GluedFunction": "spaces.mesh_space"},
+    "interfaces.mesh_space": {"_GluedFunction": "spaces.glued_function"},
     "interfaces.quadrature_rule": {"Rule": "forms.quadrature_rule"},
     "interfaces.solver": {"Solution": "linear_algebra.solution"},
     "interfaces.sparsity_detector": {"Pattern": "search.detector"},
@@ -28,4 +28,5 @@ def install_former_modules() -> None:
     for former, classes in _CLASSES.items():
         module = sys.modules[f"geofem_core.{former}"] = ModuleType(f"geofem_core.{former}")
         for name, present in classes.items():
-            setattr(module, name, getattr(importlib.import_module(f"geofem_core.{present}"), name))
+            found = importlib.import_module(f"geofem_core.{present}")
+            setattr(module, name, getattr(found, name.lstrip("_")))

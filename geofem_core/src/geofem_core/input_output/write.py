@@ -16,6 +16,7 @@ from ..errors import InputError, located
 from ..fields.function import Function
 from ..meshes.mesh import Mesh, checked_mesh
 from ..runtime.progress import progress
+from ..spaces.cell_support import check_cells
 from ..spaces.mesh_space import MeshSpace
 from .staging import Staging, check_place, refuse_overwriting, writing
 from .writer import Writer
@@ -105,6 +106,7 @@ def planned(
     with located(path):
         chosen: Writer = make("writer", writer_name(path) if writer is None else writer, **options)
         if mesh is not None:
+            check_cells("writer", chosen, [mesh], warn=False)
             chosen.check(mesh)
             path = chosen.index_path(path) if mesh.team.size > 1 else path
         refuse_overwriting(path, inputs)

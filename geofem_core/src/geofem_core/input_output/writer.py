@@ -17,6 +17,9 @@ class Writer(ABC):
     takes_complex: bool = False
     """Whether it takes complex fields. If not, it gets such a field u as u_real and u_imag."""
 
+    takes_any_cells: bool = False
+    """Whether it heeds `mesh.maps`. If not, it is refused on cells that are no simplices."""
+
     @abstractmethod
     def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
         """Write the fields, which all live on `mesh`; there may be none.

@@ -21,6 +21,7 @@ from ..meshes.mesh import GroupNames, Mesh, checked_mesh
 from ..runtime.progress import progress
 from ..search.detector import DetectorChoice
 from ..spaces.basis_list import SpaceOrFields, as_spaces
+from ..spaces.cell_support import check_cells
 from ..spaces.element_space import ElementSpace
 from ..spaces.layout import grid_of, joined_matrix, joined_vector
 from .blocks import BlockForm
@@ -151,14 +152,17 @@ def integrate(
 
 
 def integral_of(form: FormOrOperator, mesh: Mesh, integration: Integration) -> Any:
+    operator = as_operator(form)
+    check_cells("operator", operator, [mesh])
     with progress("integrating"):
-        total = np.asarray(mesh.team.total(as_operator(form).integral(mesh, integration)))
+        total = np.asarray(mesh.team.total(operator.integral(mesh, integration)))
     return total if total.ndim else total.item()
 
 
 def matrix_of(
     operator: Operator, trial: ElementSpace, test: ElementSpace, integration: Integration
 ) -> csr_array:
+    check_cells("operator", operator, integration.meshes(trial, test))
     with progress(f"assembling a matrix of {test.size:,} rows"):
         matrix = integration.stages.note("operator", operator).matrix(trial, test, integration)
     is_matrix = issparse(matrix) or isinstance(matrix, np.ndarray)
@@ -170,6 +174,7 @@ def matrix_of(
 
 
 def vector_of(operator: Operator, test: ElementSpace, integration: Integration) -> Floats:
+    check_cells("operator", operator, integration.meshes(test))
     with progress(f"assembling a vector of {test.size:,} rows"):
         vector = integration.stages.note("operator", operator).vector(test, integration)
     return as_vector(vector, test.size, f'the vector from the operator "{name_of(operator)}"')

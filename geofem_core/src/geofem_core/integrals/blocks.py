@@ -97,7 +97,8 @@ class BlockForm:
         meshes = tuple(dict.fromkeys(s.mesh for s in involved if isinstance(s, MeshSpace)))
         region = first_try.region if one_mesh else where.region(involved, integration.stages)
         # A Jacobian is the derivative of the residual only if both are integrated by one rule.
-        shared = accuracy if self.nonlinear and not accuracy[1] else None
+        exact = accuracy[1] and all(mesh.maps.are_affine() for mesh in meshes)
+        shared = accuracy if self.nonlinear and not exact else None
         self.integration = replace(integration, region=region, within=meshes, accuracy=shared)
 
     def bilinear(self, test: int, trial: int) -> Form:
@@ -143,7 +144,8 @@ class BlockForm:
         self.functions = list(arguments.functions.values())
         k = max(space.degree for space in (*self.tests, *(f.space for f in self.functions)))
         residual = {key: c for key, c in terms.items() if not key[1]}
-        return terms, now.nonlinear_in, accuracy_of(residual, self.tests, self.trials, k)
+        mesh = arguments.block.pieces.leader.mesh
+        return terms, now.nonlinear_in, accuracy_of(residual, self.tests, self.trials, k, mesh)
 
 
 def _of_values(key: Key) -> bool:

@@ -20,6 +20,9 @@ class Operator:
     `integration` says where to integrate, and with which rule, detector and coefficients.
     """
 
+    takes_any_cells: bool = False
+    """Whether it heeds `mesh.maps`. If not, other shapes are refused and curved cells warned of."""
+
     def matrix(
         self, trial: ElementSpace, test: ElementSpace, integration: Integration
     ) -> csr_array:

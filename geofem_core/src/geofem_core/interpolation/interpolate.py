@@ -14,13 +14,16 @@ from ..fields.function import Function, ambient_dim, check_outside_options
 from ..forms.expression import describe_shape
 from ..forms.sampling import Data, sample
 from ..meshes.geometry import barycentric_gradients
+from ..meshes.mesh import is_plain
 from ..meshes.pieces import Placement
+from ..meshes.shape_functions import vertex_functions
 from ..runtime.threads import in_blocks
 from ..search.detector import DetectorChoice
 from ..search.locate import as_points, refuse_outside
 from ..spaces.basis_list import Space, as_space
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.tables import has_value_map, value_maps_at
 
 _BLOCK = 1 << 15
 
@@ -41,11 +44,33 @@ class Sites:
 
     def points(self) -> Floats:
         mesh, local = self.placed.mesh, self.placed.corners[0]
+        if not is_plain(mesh):
+            return self._mapped_points()
         cells = mesh.cells.take(self.placed.cells, axis=0)
         points = (1 - local.sum(axis=0))[:, None] * mesh.points.take(cells[:, 0], axis=0)
         for vertex, share in enumerate(local, 1):
             points += share[:, None] * mesh.points.take(cells[:, vertex], axis=0)
         return np.asarray(points)
+
+    def _mapped_points(self) -> Floats:
+        """A point on a side that is flat, as at x = 0, lies on it exactly."""
+        mesh, cells = self.placed.mesh, self.placed.cells
+        points = np.empty((len(cells), mesh.ambient_dim))
+        for shape, own in mesh.maps.by_shape(cells):
+            weights = vertex_functions(shape, self.distinct)
+            weights[np.abs(weights) < 1e-14] = 0
+            which, corners = self.which[own], mesh.cells.take(cells[own], axis=0).T
+            anchors = mesh.points[corners[weights.argmax(axis=0)[which], np.arange(len(which))]]
+            points[own] = anchors + sum(
+                shares.take(which)[:, None] * (mesh.points.take(vertices, axis=0) - anchors)
+                for shares, vertices in zip(weights, corners, strict=False)
+            )
+        curved = np.flatnonzero(mesh.maps.bulges(cells))
+        for some in np.array_split(curved, 1 + len(curved) // 4096) if len(curved) else ():
+            points[some] += mesh.maps.offsets(cells[some], self.placed.corners[0][:, None, some])[
+                :, 0
+            ].T
+        return points
 
     def read(self, source: Data, shape: tuple[int, ...], **outside: Any) -> Floats:
         """The nodes' unknowns for a number, a function of x, or a Function."""
@@ -71,6 +96,8 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
     if cells is None or local is None:
         cells, local = _places_of_nodes(space)
     points, weights = space.functionals()
+    if len(space.mesh.maps.blocks) > 1:
+        points, local = _points_of_all_shapes(space, cells, local)
     if weights is None:
         return Sites(
             Placement(space.mesh, cells, points.take(local, axis=1)[None]), None, points, local
@@ -78,7 +105,7 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
     node, point = np.nonzero(np.abs(weights).sum(axis=1)[local])
     placed = Placement(space.mesh, cells[node], points[None][:, :, point])
     shares = weights[local[node], :, point]
-    if (matrices := space.value_map_on(placed.cells)) is not None:
+    if (matrices := value_maps_at(space, placed.cells, placed.corners[0])) is not None:
         # The (pseudo-)inverse of a matrix is the barycentric gradients of its columns' simplex.
         columns = np.concatenate([np.zeros_like(matrices[:, :1]), matrices], axis=1).swapaxes(0, 1)
         shares = np.einsum("sr,rcs->sc", shares, barycentric_gradients(columns))
@@ -90,6 +117,18 @@ def sites(space: MeshSpace, cells: Indices | None = None, local: Indices | None 
         points,
         point,
     )
+
+
+def _points_of_all_shapes(
+    space: MeshSpace, cells: Indices, local: Indices
+) -> tuple[Floats, Indices]:
+    """The reference points of the elements side by side, and that of each node among them."""
+    points, which = np.zeros((space.mesh.dim, 0)), np.empty(len(cells), int)
+    for shape, own in space.mesh.maps.by_shape(cells):
+        nodes = space.on_shape(shape).functionals()[0]
+        which[own] = points.shape[1] + np.minimum(local[own], nodes.shape[1] - 1)
+        points = np.hstack([points, nodes])
+    return points, which
 
 
 def _places_of_nodes(space: MeshSpace) -> tuple[Indices, Indices]:
@@ -145,12 +184,18 @@ def interpolation_operator(
 def _within_one_mesh(source: MeshSpace, target: MeshSpace) -> csr_array:
     """Block by block, since most entries turn out to be zero."""
     (cells, local), parts = _places_of_nodes(target), {}
-    table = source.tabulate(target.functionals()[0])[:, 0]
+    table, maps = source.tabulate(target.functionals()[0])[:, 0], source.mesh.maps
+    alike = len(maps.blocks) == 1 and (maps.are_affine() or not has_value_map(source))
 
     def work(block: slice) -> None:
         where = sites(target, cells[block], local[block])
-        values = table.take(where.which, axis=2)
-        parts[block.start] = _weighted(where, in_cells(source, where.placed, values))
+        values = table.take(where.which, axis=2) if alike else None
+        matrix = in_cells(source, where.placed, values)
+        if (
+            not maps.simplicial
+        ):  # A pyramid's functions vanish at the other nodes to round-off only.
+            matrix.data[np.abs(matrix.data) < 1e-13] = 0
+        parts[block.start] = _weighted(where, matrix)
 
     in_blocks(work, len(cells))
     return csr_array(vstack([parts[start] for start in sorted(parts)], format="csr"))

@@ -16,14 +16,14 @@ from ..forms.expression import describe_shape
 from ..forms.integration import Integration, Stages
 from ..forms.sampling import Data, coefficient_at
 from ..integrals.assemble import as_operator, chosen_stages, matrix_of, vector_of
-from ..meshes import geometry
-from ..meshes.mesh import Mesh
+from ..meshes.inverse_maps import pulled_back
+from ..meshes.mesh import Mesh, submesh
 from ..meshes.pieces import Placement, cell_region
 from ..search.detector import DetectorChoice
 from ..search.locate import locate
 from ..spaces.basis_list import Space, as_space
 from ..spaces.element_space import ElementSpace, make_space
-from ..spaces.mesh_space import MeshSpace
+from ..spaces.mesh_space import MeshSpace, is_broken
 from .interpolate import check_operator_options, mesh_space, sites
 
 if TYPE_CHECKING:
@@ -50,8 +50,8 @@ def project(
     if not isinstance(source, Function):
         form = as_operator(lambda v, at: (coefficient_at(at, "f") * v).sum())
         # The result is judged by its own accuracy, so the data gets more than a load's degree.
-        stages = replace(stages, degree=2 * target.degree + 4)
-        rhs = vector_of(form, target, Integration(stages, None, {"f": source}))
+        accuracy = 2 * target.degree + 4, False
+        rhs = vector_of(form, target, Integration(stages, None, {"f": source}, (), accuracy))
         return Function(target, MassInverse(target, stages)(rhs))
     check_outside_options(source.space, fill, extrapolate)
     transfer = _Transfer(source.space, target, stages, fill is not None, extrapolate)
@@ -105,9 +105,9 @@ class MassInverse:
         from scipy.sparse.csgraph import connected_components
         from scipy.sparse.linalg import splu
 
-        if isinstance(space, MeshSpace) and min(map(len, space.attachments)) <= space.mesh.dim:
+        if isinstance(space, MeshSpace) and not is_broken(space):
             space.mesh.team.refuse("projection onto a space that is not discontinuous")
-        matrix = _mass(space, space, Integration(replace(stages, degree=None)))
+        matrix = _mass(space, space, Integration(stages))
         self.scale = 1 / np.sqrt(matrix.diagonal())
         self.matrix = csr_array(diags_array(self.scale) @ matrix @ diags_array(self.scale))
         small = space.size <= _MOST_FOR_FACTORS or not isinstance(space, MeshSpace)
@@ -149,7 +149,7 @@ class _Transfer:
                 f"expected {describe_shape(target.shape)}, not {describe_shape(source.shape)}"
             )
         self.source, self.target, self.stages = source, target, stages
-        self.mixed = _mass(source, target, Integration(stages))
+        self.mixed = _mass(source, target, self._over_target())
         self.inverse = MassInverse(target, stages)
         self.gaps: Indices = np.zeros(0, int)
         if (
@@ -172,6 +172,12 @@ class _Transfer:
                     f"source's mesh, such as the one around {format_point(centre)}{OUTSIDE_ADVICE}"
                 )
 
+    def _over_target(self, *within: Mesh) -> Integration:
+        """The target's cells lead, as they do in its mass matrix."""
+        meshes = [s.mesh for s in (self.target, self.source) if isinstance(s, MeshSpace)]
+        leads = len(meshes) == 2 and meshes[0].dim <= meshes[1].dim
+        return Integration(self.stages, cell_region(meshes[0]) if leads else None, within=within)
+
     def uncovered_load(self) -> Floats:
         """The integral of each test function over the part that the source does not reach."""
         assert isinstance(self.source, MeshSpace) and isinstance(self.target, MeshSpace)
@@ -183,17 +189,23 @@ class _Transfer:
 
     def _uncovered_cells(self, source: MeshSpace, target: MeshSpace) -> Indices:
         cellwise = make_space(DEFAULTS["space"], target.mesh, degree=0)
-        covered = vector_of(
-            as_operator(lambda v, at: v), cellwise, Integration(self.stages, within=(source.mesh,))
-        )
-        return cell_region(target.mesh)[0].larger_than(covered)
+        one = as_operator(lambda v, at: v)
+        covered = vector_of(one, cellwise, self._over_target(source.mesh))
+        gaps = []
+        for pieces in cell_region(target.mesh):
+            cells = pieces.leader.cells
+            # On a cell that is not affine, the two measures come from different rules.
+            gaps.append(
+                cells[pieces.larger_than(covered[cells] * (1 + 1e-6 * (not pieces.leader.affine)))]
+            )
+        return np.sort(np.concatenate(gaps))
 
     def _extrapolated(self, source: MeshSpace, target: MeshSpace) -> csr_array:
         """The integrals over the gaps: over their whole cells, less what is covered.
 
         Each such cell takes the polynomial of the source cell that is nearest to its centre.
         """
-        rim = Mesh(target.mesh.points, target.mesh.cells[self.gaps])
+        rim = submesh(target.mesh, self.gaps)
         broken = make_space(
             DEFAULTS["space"], rim, degree=source.degree, shape=source.shape, continuous=False
         )
@@ -202,10 +214,9 @@ class _Transfer:
         donors = locate(source.mesh, centres, self.stages.detector, extrapolate=True).cells[
             nodes.placed.cells
         ]
-        vertices = geometry.vertices_of(source.mesh.points, source.mesh.cells[donors])
-        reference = geometry.barycentric(vertices, nodes.points().T)[0][None, 1:]
-        whole = _mass(broken, target, Integration(self.stages))
-        covered = _mass(broken, target, Integration(self.stages, within=(source.mesh,)))
+        reference = pulled_back(source.mesh, donors, nodes.points().T[:, None]).swapaxes(0, 1)
+        whole = _mass(broken, target, self._over_target())
+        covered = _mass(broken, target, self._over_target(source.mesh))
         return csr_array(
             (whole - covered) @ in_cells(source, Placement(source.mesh, donors, reference))
         )

@@ -1,1 +1,1 @@
-"""Simplices, meshes, refinement, and the lists of simplices that integrals run over."""
+"""Shapes of cells and their maps, meshes, refinement, and the pieces that integrals run over."""

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, as_indices
 from ..errors import InputError
-from .fitting import fitted
+from .fitting import refined
+from .inheritance import Children
 from .mesh import Mesh
+from .shapes import simplex_shape
 from .simplex import faces
 
 _CLASSES_PER_OCTAVE = 1 << 14
@@ -21,10 +23,11 @@ _CLASSES_PER_OCTAVE = 1 << 14
 def bisect(mesh: Mesh, marked: ArrayLike) -> Mesh:
     """Cut the marked cells in two, and as many others as conformity needs. Groups are kept.
 
-    `marked` holds cell numbers, or is a mask. The old points keep their numbers. The mesh's
-    `fit` is applied.
+    `marked` holds cell numbers, or is a mask. The old points keep their numbers. Curved shapes
+    are followed.
     """
     mesh.team.refuse("refinement")
+    require_simplices(mesh)
     marked = np.asarray(marked)
     if marked.ndim != 1 or (marked.dtype == bool and len(marked) != len(mesh.cells)):
         raise InputError(f"marked must be cell numbers, or a mask of length {len(mesh.cells)}")
@@ -38,7 +41,12 @@ def bisect(mesh: Mesh, marked: ArrayLike) -> Mesh:
         else cuts.applied(group.members)[0]
         for name, group in mesh.groups.items()
     }
-    return fitted(Mesh(cuts.points, cells, groups=groups), mesh)
+    return refined(mesh, cuts.points, [Children(simplex_shape(mesh.dim), cells, parents)], groups)
+
+
+def require_simplices(mesh: Mesh) -> None:
+    if not mesh.maps.simplicial:
+        raise mesh.maps.simplices_only("local refinement (bisect and adapt)")
 
 
 class _Cuts:

@@ -24,7 +24,7 @@ def vertices_of(points: Floats, simplices: Indices) -> Floats:
 
 def heights(vertices: Floats) -> Floats:
     """|q_i|: the distance of each vertex from the span of those before it. Shape (k, m)."""
-    return np.sqrt(_orthogonal(vertices)[1])
+    return np.sqrt(_orthogonal(vertices[1:] - vertices[0])[1])
 
 
 def measures(vertices: Floats) -> Floats:
@@ -34,12 +34,30 @@ def measures(vertices: Floats) -> Floats:
 
 def barycentric_gradients(vertices: Floats) -> Floats:
     """Shape (k, n, m): the gradients for vertices 1 to k, which are the rows of the inverse map."""
-    gradients, squares, shares = _orthogonal(vertices)
-    gradients /= squares[:, None]  # A flat simplex gets NaN.
-    for i in reversed(range(len(gradients))):
-        for j in range(i + 1, len(gradients)):
-            gradients[i] -= shares[j, i] * gradients[j]
-    return gradients
+    return _inverted(*_orthogonal(vertices[1:] - vertices[0]))
+
+
+def inverses(jacobians: Floats) -> Floats:
+    """The (pseudo-)inverses (k, n, ...) of matrices (n, k, ...)."""
+    return _inverted(*_orthogonal(jacobians.swapaxes(0, 1).copy()))
+
+
+def determinants(jacobians: Floats) -> Floats:
+    """Those of square matrices (n, n, ...). Up to 3D the formula is far quicker than LAPACK."""
+    a = jacobians
+    if len(a) == 2:
+        return np.asarray(a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
+    if len(a) == 3:
+        minors = (a[1, i - 2] * a[2, i - 1] - a[1, i - 1] * a[2, i - 2] for i in range(3))
+        return np.asarray(sum(entry * minor for entry, minor in zip(a[0], minors, strict=True)))
+    return np.asarray(np.linalg.det(np.moveaxis(a, (0, 1), (-2, -1))))
+
+
+def stretches(jacobians: Floats) -> Floats:
+    """The factors by which matrices (n, k, ...) multiply a k-dimensional measure."""
+    if jacobians.shape[0] == jacobians.shape[1]:
+        return np.abs(determinants(jacobians))
+    return np.asarray(np.sqrt(_orthogonal(jacobians.swapaxes(0, 1).copy())[1]).prod(axis=0))
 
 
 def diameters(vertices: Floats) -> Floats:
@@ -107,8 +125,17 @@ def orthogonalise(edges: Floats, shares: Floats) -> None:
         shares[i, i] = 1.0 / (square + 1e-300)
 
 
-def _orthogonal(vertices: Floats) -> tuple[Floats, Floats, Floats]:
-    edges = (vertices[1:] - vertices[0]).astype(float, copy=False)
-    shares = np.empty((len(edges), len(edges), edges.shape[-1]))
+def _orthogonal(edges: Floats) -> tuple[Floats, Floats, Floats]:
+    """It overwrites the edges."""
+    edges = edges.astype(float, copy=False)
+    shares = np.empty((len(edges), len(edges), *edges.shape[2:]))
     orthogonalise(edges, shares)
-    return edges, np.einsum("knm,knm->km", edges, edges), shares
+    return edges, np.einsum("kn...,kn...->k...", edges, edges), shares
+
+
+def _inverted(gradients: Floats, squares: Floats, shares: Floats) -> Floats:
+    gradients /= squares[:, None]  # A flat simplex gets NaN.
+    for i in reversed(range(len(gradients))):
+        for j in range(i + 1, len(gradients)):
+            gradients[i] -= shares[j, i] * gradients[j]
+    return gradients

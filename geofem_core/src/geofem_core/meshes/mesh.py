@@ -1,4 +1,4 @@
-"""A mesh of simplices in any dimension, with named groups."""
+"""A mesh in any dimension, with named groups."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, as_floats, as_indices
 from ..errors import InputError, format_point, unknown
-from ..runtime.threads import in_blocks
-from . import geometry, topology
+from . import geometry, shaped_topology, topology
+from .cell_checks import checked_cells, checked_measures
+from .cell_maps import Bends, CellMaps
+from .face_maps import face_measures
+from .shapes import simplex_shape
 from .team import ALONE, Team
 
 GroupNames = str | int | Iterable[str | int]
@@ -21,7 +24,8 @@ class Group:
     """A named part of a mesh.
 
     `members` holds cell numbers if `dim` is the mesh's own. For facets, edges or points it holds
-    rows of dim + 1 vertex numbers. Either way they are ascending and distinct.
+    rows of vertex numbers. Either way they are ascending and distinct. Among quadrilaterals, a
+    triangle's row repeats its last vertex.
     """
 
     dim: int
@@ -31,33 +35,27 @@ class Group:
         return len(self.members)
 
 
-class BadCellError(InputError):
-    """A cell cannot be used. A reader can restate this with the file's own number for it."""
-
-    def __init__(self, cell: int, reason: str) -> None:
-        super().__init__(f"cell {cell} {reason}")
-        self.cell, self.reason = cell, reason
-
-
 class Mesh:
-    """Points and the simplices between them. A mesh never changes.
+    """Points and the cells between them. A mesh never changes.
 
-    Points and cells keep the order in which they are given. The vertices within each cell are
+    Points and cells keep the order in which they are given. The vertices within each simplex are
     sorted, so that neighbours agree on the orientation of every face that they share.
 
     Args:
         points: Shape (points, n). A flat array is a line.
-        cells: Shape (cells, dim + 1), counted from 0. With dim < n the mesh is a surface or curve.
+        cells: Simplices of shape (cells, dim + 1), counted from 0. With dim < n the mesh is a
+            surface or curve. Or rows for each shape, as in {"hexahedron": rows, "prism": rows}.
         boundary_facets: Rows of dim vertex numbers, which become the group "boundary".
         neumann_facets: Likewise the group "neumann". The rest of the boundary becomes "dirichlet".
         groups: By name, either a flat array of cell numbers, or rows of vertex numbers for
             facets, edges or points.
         fit: For a curved shape. It takes each refinement of this mesh, and returns an array like
             its `points` with their places on the true shape.
+        bends: For curved cells, with the nodes of each in the order that its given vertices imply.
 
     Attributes:
         points: Read-only, as are the next two.
-        cells: With the vertices of each in ascending order.
+        cells: Their vertices. A cell with fewer vertices than others repeats its last one.
         cell_measures: The length, area or volume of each cell.
         groups: Each `Group` by name.
     """
@@ -68,12 +66,13 @@ class Mesh:
     def __init__(
         self,
         points: ArrayLike,
-        cells: ArrayLike,
+        cells: ArrayLike | Mapping[str, ArrayLike],
         boundary_facets: ArrayLike | None = None,
         neumann_facets: ArrayLike | None = None,
         *,
         groups: Mapping[str, ArrayLike | Group] | None = None,
         fit: Callable[["Mesh"], ArrayLike] | None = None,
+        bends: Bends | None = None,
     ) -> None:
         self.fit = fit
         coordinates = as_floats(points, "points")
@@ -82,15 +81,9 @@ class Mesh:
         )
         if self.points.ndim != 2 or not self.points.size:
             raise InputError(f"points must have one point per row, not shape {self.points.shape}")
-        self.cells: Indices = as_indices(cells, len(self.points), "cells")
-        if self.cells.ndim != 2 or not self.cells.size or not 1 <= self.dim <= self.ambient_dim:
-            raise InputError(
-                f"cells must have one simplex per row, of 2 to {self.ambient_dim + 1} vertices for "
-                f"points of shape {self.points.shape}, not shape {self.cells.shape}"
-            )
-        self.cells.sort(axis=1)
-        self.cell_measures: Floats = self._checked_measures()
-        self._refuse_repeated_cells()
+        self.cells: Indices
+        self.cells, self.maps = checked_cells(self.points, cells, bends)
+        self.cell_measures: Floats = checked_measures(self.points, self.cells, self.maps)
         self._freeze()
 
         self._faces: dict[int, tuple[Indices, Indices]] = {}
@@ -100,10 +93,17 @@ class Mesh:
         self._add_paper_groups(boundary_facets, neumann_facets)
         self._refuse_stray_faces()
 
+    @cached_property
+    def maps(self) -> CellMaps:
+        """The shapes of the cells, and their maps from those."""
+        # Only a pickle of release 0.1 comes without.
+        shape = simplex_shape(self.cells.shape[1] - 1)
+        return CellMaps(self.points, self.cells, {shape: slice(0, len(self.cells))})
+
     @property
     def dim(self) -> int:
         """The dimension of the cells."""
-        return int(self.cells.shape[1] - 1)
+        return next(iter(self.maps.blocks)).dim
 
     @property
     def ambient_dim(self) -> int:
@@ -113,7 +113,7 @@ class Mesh:
     @cached_property
     def boundary_facets(self) -> Indices:
         """The facets that belong to one cell only, as rows of vertex numbers."""
-        return topology.lone_facets(self.cells)
+        return shaped_topology.lone_facets(self.cells, self.maps)
 
     def faces(self, dim: int) -> tuple[Indices, Indices]:
         """The distinct faces of one dimension as vertex rows, and each cell's faces by number."""
@@ -123,9 +123,15 @@ class Mesh:
             if dim == 0:
                 self._faces[0] = self._vertices()
             else:
-                rows, numbers = topology.unique_rows(topology.cell_faces(self.cells, dim))
-                self._faces[dim] = rows, numbers.reshape(len(self.cells), -1)
+                self._faces[dim] = shaped_topology.numbered_faces(self.cells, self.maps, dim)
         return self._faces[dim]
+
+    def cells_around(self, group: Group) -> tuple[Indices, Indices, Indices]:
+        """Every place where a cell has a member of a group of faces.
+
+        Returns the cell, the face's number in `CellShape.faces`, and the member's position.
+        """
+        return shaped_topology.faces_among(self.cells, self.maps, group.dim, group.members)
 
     def group(self, names: GroupNames) -> Group:
         """One group, or the union of several that have the same dimension."""
@@ -144,16 +150,23 @@ class Mesh:
             measures = self.cell_measures
         elif (group := self.group(on)).dim == self.dim:
             measures = self.cell_measures[group.members]
-        else:
+        elif is_plain(self):
             measures = geometry.measures(geometry.vertices_of(self.points, group.members))
+        else:
+            cells, local, members = self.cells_around(group)
+            first = np.unique(members, return_index=True)[1]
+            measures = face_measures(self.maps, group.dim, cells[first], local[first])
         return float(self.team.total(measures.sum()))
 
     def __repr__(self) -> str:
         space = "" if self.dim == self.ambient_dim else f" in {self.ambient_dim}D"
         groups = f", groups: {', '.join(self.groups)}" if self.groups else ""
-        return (
-            f"<Mesh {self.dim}D{space}, {len(self.points)} points, {len(self.cells)} cells{groups}>"
-        )
+        cells = f"{len(self.cells)} cells"
+        if not self.maps.simplicial:
+            cells += f" ({', '.join(shape.name for shape in self.maps.blocks)})"
+        if self.maps.degree > 1:
+            cells += f" of degree {self.maps.degree}"
+        return f"<Mesh {self.dim}D{space}, {len(self.points)} points, {cells}{groups}>"
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Arrays come back writable from a pickle or a deep copy."""
@@ -175,29 +188,6 @@ class Mesh:
         rows = np.flatnonzero(used).astype(np.int32)[:, None]
         return rows, self.cells if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[self.cells]
 
-    def _checked_measures(self) -> Floats:
-        measures = np.empty(len(self.cells))
-        reach = 4e-15 * max(self.points.max(), -self.points.min())
-
-        def measure(block: slice) -> None:
-            vertices = geometry.vertices_of(self.points, self.cells[block])
-            heights = geometry.heights(vertices)
-            measures[block] = heights.prod(axis=0)
-            if heights.min() <= reach:  # Then judge each cell by its own coordinates.
-                flat = heights.min(axis=0) <= 4e-15 * np.abs(vertices).max(axis=(0, 1))
-                measures[block][flat] = 0
-
-        in_blocks(measure, len(self.cells))
-        for cell in np.flatnonzero(measures == 0)[:1]:
-            corners = ", ".join(map(format_point, self.points[self.cells[cell]]))
-            raise BadCellError(int(cell), f"is degenerate: its vertices are {corners}")
-        return np.asarray(measures / np.prod(np.arange(1.0, self.dim + 1)))
-
-    def _refuse_repeated_cells(self) -> None:
-        first = topology.find_rows(self.cells, self.cells)
-        for cell in np.flatnonzero(first != np.arange(len(first)))[:1]:
-            raise BadCellError(int(cell), "has the same vertices as an earlier cell")
-
     def _add_group(self, name: str, members: ArrayLike) -> None:
         what = f'group "{name}"'
         if name in self.groups:
@@ -206,13 +196,23 @@ class Mesh:
         if rows.ndim == 1:
             self.groups[name] = Group(self.dim, _distinct(as_indices(rows, len(self.cells), what)))
             return
-        if rows.ndim != 2 or not 1 <= rows.shape[1] <= self.dim:
+        # A part of a mesh may lack the quadrilaterals for whose sake triangles repeat a vertex.
+        if rows.ndim == 2 and rows.shape[1] == 4 and self.dim == 3 and self._has_triangles(rows):
+            rows = topology.as_sets(rows, 4)[:, :3]
+        widths = [shaped_topology.face_width(self.maps, dim) for dim in range(self.dim)]
+        if rows.ndim != 2 or not 1 <= rows.shape[1] <= widths[-1]:
             raise InputError(
-                f"{what} must be cell numbers, or rows of 1 to {self.dim} vertex numbers, "
+                f"{what} must be cell numbers, or rows of 1 to {widths[-1]} vertex numbers, "
                 f"not shape {rows.shape}"
             )
-        rows = _distinct(np.sort(as_indices(rows, len(self.points), what), axis=1))
-        self.groups[name] = Group(rows.shape[1] - 1, rows)
+        dim = int(np.searchsorted(widths, rows.shape[1]))
+        rows = topology.as_sets(as_indices(rows, len(self.points), what), widths[dim])
+        self.groups[name] = Group(dim, _distinct(rows))
+
+    @staticmethod
+    def _has_triangles(rows: Indices) -> bool:
+        """Whether each of the rows has a vertex twice."""
+        return bool((np.diff(np.sort(rows, axis=1), axis=1) == 0).any(axis=1).all())
 
     def _refuse_stray_faces(self) -> None:
         """All groups of a dimension are looked up at once, as each look passes over all cells."""
@@ -221,7 +221,9 @@ class Mesh:
                 name: group.members for name, group in self.groups.items() if group.dim == dim
             }
             rows = np.concatenate(list(groups.values()))
-            for stray in np.flatnonzero(topology.parents_of(self.cells, rows) < 0)[:1]:
+            distinct, ranks = topology.unique_rows(rows)
+            found = np.bincount(self.cells_around(Group(dim, distinct))[2], minlength=len(distinct))
+            for stray in np.flatnonzero(found[ranks] == 0)[:1]:
                 name = np.repeat(list(groups), [len(members) for members in groups.values()])[stray]
                 corners = ", ".join(map(format_point, self.points[rows[stray]]))
                 raise InputError(
@@ -232,9 +234,10 @@ class Mesh:
         for name, facets in (("boundary", boundary), ("neumann", neumann)):
             if facets is not None:
                 rows = as_indices(facets, len(self.points), f"{name}_facets")
-                if rows.size and rows.shape[1:] != (self.dim,) and (self.dim, rows.ndim) != (1, 1):
-                    raise InputError(f"{name}_facets must have rows of {self.dim} vertex numbers")
-                self._add_group(name, rows.reshape(-1, self.dim))
+                width = shaped_topology.face_width(self.maps, self.dim - 1)
+                if rows.size and rows.shape[1:] != (width,) and (self.dim, rows.ndim) != (1, 1):
+                    raise InputError(f"{name}_facets must have rows of {width} vertex numbers")
+                self._add_group(name, rows.reshape(-1, width))
         if neumann is not None:
             whole = self.boundary_facets if boundary is None else self.groups["boundary"].members
             rest = topology.find_rows(whole, self.groups["neumann"].members) < 0
@@ -265,3 +268,14 @@ def checked_mesh(mesh: object) -> Mesh:
     if not isinstance(mesh, Mesh):
         raise InputError(f"expected a Mesh, not {type(mesh).__name__}")
     return mesh
+
+
+def is_plain(mesh: Mesh) -> bool:
+    """Whether all cells are straight simplices, which their vertices describe in full."""
+    return mesh.maps.simplicial and mesh.maps.are_affine()
+
+
+def submesh(mesh: Mesh, cells: Indices) -> Mesh:
+    """Some ascending cells, on the same points."""
+    rows, bends = mesh.maps.take(cells)
+    return Mesh(mesh.points, rows, bends=bends)

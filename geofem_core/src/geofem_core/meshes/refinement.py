@@ -1,4 +1,4 @@
-"""Uniform refinement in any dimension, by Freudenthal's subdivision.
+"""Uniform refinement in any dimension. Simplices are cut by Freudenthal's subdivision.
 
 A new point is the midpoint of a pair of vertices i <= j. Numbering the pairs lexicographically
 keeps every child's vertices in the order that Bey's theorem needs (Numer. Math. 85, 2000): however
@@ -15,23 +15,30 @@ import numpy as np
 from ..arrays.dense import Indices
 from ..runtime.limits import require_memory
 from . import geometry, topology
-from .fitting import fitted
+from .fitting import refined
+from .inheritance import Children
 from .mesh import Mesh
+from .shapes import simplex_shape
 from .simplex import subdivision
+from .subdivision import Subdivision
 
 
 def refine(mesh: Mesh, times: int = 1) -> Mesh:
-    """Halve every edge, `times` times. Groups are kept, and the mesh's `fit` is applied."""
+    """Halve every edge, `times` times. Groups are kept, and curved shapes are followed."""
     mesh.team.refuse("refinement")
     require_room_to_refine(mesh, times)
     for _ in range(times):
-        mesh = fitted(_halved(mesh), mesh)
+        if mesh.maps.simplicial:
+            mesh = _halved(mesh)
+        else:
+            halves = Subdivision(mesh, 2)
+            mesh = refined(mesh, halves.points, halves.children, halves.groups)
     return mesh
 
 
 def require_room_to_refine(mesh: Mesh, times: int) -> None:
     cells = len(mesh.cells) * 2 ** min(mesh.dim * max(times, 0), 900)
-    require_memory(cells * 60 * (mesh.dim + 1), f"refining the mesh {times} times")
+    require_memory(cells * 60 * mesh.cells.shape[1], f"refining the mesh {times} times")
 
 
 def _halved(mesh: Mesh) -> Mesh:
@@ -44,7 +51,9 @@ def _halved(mesh: Mesh) -> Mesh:
         else:
             wanted = _vertex_pairs(group.members).astype(np.int64) @ [len(mesh.points), 1]
             groups[name] = _children(np.searchsorted(keys, wanted), group.dim)
-    return Mesh(mesh.points[pairs].mean(axis=1), _children(numbers, mesh.dim), groups=groups)
+    parents = np.arange(len(mesh.cells), dtype=np.int32).repeat(2**mesh.dim)
+    children = Children(simplex_shape(mesh.dim), _children(numbers, mesh.dim), parents)
+    return refined(mesh, mesh.points[pairs].mean(axis=1), [children], groups)
 
 
 def _turned(mesh: Mesh) -> Indices:

@@ -41,11 +41,32 @@ def cell_faces(cells: Indices, face_dim: int) -> Indices:
     return cells.take(local.ravel(), axis=1).reshape(-1, face_dim + 1)
 
 
+def as_sets(rows: Indices, width: int) -> Indices:
+    """Each row's distinct numbers in ascending order, filled up to `width` with the largest."""
+    rows = np.sort(rows, axis=1)
+    again = rows[:, 1:] == rows[:, :-1]
+    if again.any():
+        rows[:, 1:] = np.where(again, rows[:, -1:], rows[:, 1:])
+        rows.sort(axis=1)
+    return widened(rows, width)
+
+
+def widened(rows: Indices, width: int) -> Indices:
+    """The rows with their last entry repeated, up to `width`."""
+    if rows.shape[1] >= width:
+        return rows
+    return rows.take(np.minimum(np.arange(width), rows.shape[1] - 1), axis=1)
+
+
 def lone_facets(cells: Indices) -> Indices:
     """The facets that belong to one cell only."""
     leads = _leads_a_lone_facet(cells)
     rows = cell_faces(cells[leads[cells[:, 0]] | leads[cells[:, 1]]], cells.shape[1] - 2)
-    rows = rows[leads[rows[:, 0]]]
+    return lone_rows(rows[leads[rows[:, 0]]])
+
+
+def lone_rows(rows: Indices) -> Indices:
+    """The rows that occur once."""
     keys = row_keys(rows)
     order = np.argsort(keys)
     differs = np.ones(len(keys) + 1, bool)

@@ -22,7 +22,7 @@ from ..integrals.keywords import Keywords
 from ..integrals.regions import Where
 from ..interpolation.interpolate import interpolation_operator, mesh_space
 from ..interpolation.project import MassInverse
-from ..meshes.mesh import GroupNames, Mesh, checked_mesh
+from ..meshes.mesh import GroupNames, Mesh, checked_mesh, submesh
 from ..spaces.element_space import make_space
 from ..spaces.mesh_space import MeshSpace
 
@@ -112,12 +112,14 @@ class _Smoother:
     """
 
     def __init__(self, space: MeshSpace, cells: Indices) -> None:
-        part = Mesh(space.mesh.points, space.mesh.cells[cells])
+        part = submesh(space.mesh, cells)
         smooth, broken = (_lagrange(part, space.degree, space.shape, c) for c in (True, False))
         self._embedding = interpolation_operator(smooth, broken)
         self._inverse = MassInverse(smooth, Stages())
         self._dofs = np.empty(broken.size, np.intp)
-        self._dofs[broken.dofs_of(broken.cell_nodes)] = space.dofs_of(space.cell_nodes[cells])
+        self._dofs[broken.dofs_of(broken.cell_nodes)] = space.dofs_of(
+            space.cell_nodes[cells, : len(broken.attachments)]
+        )
 
     def __call__(self, load: Numbers) -> Numbers:
         result = np.zeros_like(load)

@@ -21,8 +21,7 @@ from ..integrals.assemble import integral_of
 from ..interpolation.interpolate import interpolate
 from ..meshes import geometry
 from ..meshes.mesh import Mesh
-from ..meshes.pieces import cell_region
-from ..meshes.simplex import lattice
+from ..meshes.pieces import Pieces, cell_region
 from ..spaces.element_space import make_space
 from ..spaces.mesh_space import MeshSpace
 
@@ -43,7 +42,9 @@ def error_norms(u: Function, exact: Data, mesh: Mesh | None = None) -> dict[str,
 
     known = {"u": u, "exact": exact}
     if mesh.dim < mesh.ambient_dim:
-        linear = make_space(DEFAULTS["space"], mesh, shape=[mesh.ambient_dim])
+        linear = make_space(
+            DEFAULTS["space"], mesh, degree=mesh.maps.degree, shape=[mesh.ambient_dim]
+        )
         known["position"] = interpolate(lambda x: x, linear)
 
     def squares(at: At) -> list[Expression]:
@@ -78,10 +79,11 @@ def error_norms(u: Function, exact: Data, mesh: Mesh | None = None) -> dict[str,
             raise
         known["steps"] = _steps(mesh)  # The function cannot run on the algebra of forms.
         values, slopes = np.abs(integral_of(squares, mesh, integration))
+    largest = max(_largest(u, exact, pieces, cells) for pieces in cell_region(mesh))
     return {
         "L2": math.sqrt(values),
         "H1": math.sqrt(values + slopes),
-        "max": float(mesh.team.largest(_largest(u, exact, mesh))),
+        "max": float(mesh.team.largest(largest)),
     }
 
 
@@ -90,7 +92,7 @@ def _steps(mesh: Mesh) -> Function:
 
     They are powers of 2, so that adding them to large coordinates rounds nothing off.
     """
-    vertices = geometry.vertices_of(mesh.points, mesh.cells)
+    vertices = geometry.vertices_of(mesh.points, mesh.maps.frames)
     widths = 1 / np.maximum(geometry.steepness(vertices), 1 / geometry.diameters(vertices))
     steps = np.maximum(2e-4 * widths, np.spacing(np.abs(vertices).max(axis=0)))
     cellwise = make_space(DEFAULTS["space"], mesh, degree=0, shape=[mesh.ambient_dim])
@@ -114,21 +116,20 @@ def _by_differences(exact: Any, at: At) -> Expression:
     return Expression(np.moveaxis(slopes.entries, 0, -1))
 
 
-def _largest(u: Function, exact: Any, mesh: Mesh) -> float:
-    k, dim, (pieces,) = max(u.space.degree, 1), mesh.dim, cell_region(mesh)
-    cells = mesh.team.total(len(pieces))
+def _largest(u: Function, exact: Any, pieces: Pieces, cells: int) -> float:
+    k, shape = max(u.space.degree, 1), pieces.cell_shape
     fitting = (
-        n for n in (12 * k, 6 * k, 4 * k) if cells * math.comb(n + dim, dim) <= _POINT_BUDGET / 10
+        n for n in (12 * k, 6 * k, 4 * k) if cells * shape.node_count(n) <= _POINT_BUDGET / 10
     )
     parts = next(fitting, 2 * k)
-    points = lattice(dim, parts)[:, 1:] / parts
+    points, centre = shape.lattice(parts) / parts, shape.vertices.mean(axis=0)
     largest, step = 0.0, max(1, (1 << 16) // len(points))
     for start in range(0, len(pieces), step):
         some = pieces.take(np.arange(start, min(start + step, len(pieces))))
         # Just inside the cell, so that an exact solution with jumps is read on the right side.
         round_off = geometry.round_off(some.placements[0].parent_vertices()).max()
-        inset = np.clip((dim + 1) * round_off, 1e-12, 1e-3)
-        block = Block(some, Rule(points * (1 - inset) + inset / (dim + 1), np.ones(len(points))))
+        inset = np.clip((shape.dim + 1) * round_off, 1e-12, 1e-3)
+        block = Block(some, Rule(points * (1 - inset) + inset * centre, np.ones(len(points))))
         difference = _values(u, u.space.shape, block) - _values(exact, u.space.shape, block)
         largest = max(largest, float(np.sqrt((np.abs(difference) ** 2).sum(axis=1)).max()))
     return largest

@@ -39,6 +39,9 @@ class SparsityDetector(ABC):
     geometric: bool = True
     """False if it finds only the sets that share a vertex, which is enough on one mesh alone."""
 
+    takes_any_cells: bool = False
+    """If it has a `pattern` of its own: whether that heeds `mesh.maps`."""
+
     @abstractmethod
     def pairs(self, first: Family, second: Family) -> tuple[Indices, Indices]:
         """Indices (i, j), each pair once, where the closed hulls of first[i] and second[j] meet.
@@ -77,9 +80,14 @@ def _hulls(space: ElementSpace) -> Floats:
     if not isinstance(space, MeshSpace):
         supports = [np.asarray(space.basis(i).support) for i in range(space.size)]
         return as_family([np.unique(s.reshape(-1, s.shape[-1]), axis=0) for s in supports])
-    nodes, vertices = np.broadcast_arrays(space.cell_nodes[:, :, None], space.mesh.cells[:, None])
+    points, cells = space.mesh.points, space.mesh.cells
+    if space.mesh.maps.degree > 1:
+        hulls = space.mesh.maps.hulls()
+        points, numbers = np.unique(np.vstack(hulls), axis=0, return_inverse=True)
+        cells = numbers.reshape(hulls.shape[:2])
+    nodes, vertices = np.broadcast_arrays(space.cell_nodes[:, :, None], cells[:, None])
     owned = topology.unique_rows(np.column_stack([nodes.ravel(), vertices.ravel()]))[0]
-    return _padded(space.mesh.points[owned[:, 1]], np.bincount(owned[:, 0]))
+    return _padded(points[owned[:, 1]], np.bincount(owned[:, 0]))
 
 
 def _padded(vertices: Floats, counts: Indices) -> Floats:

@@ -8,9 +8,9 @@ from ..components.defaults import DEFAULTS
 from ..components.registry import make
 from ..errors import InputError, format_point
 from ..meshes import geometry
-from ..meshes.mesh import Mesh
+from ..meshes.inverse_maps import among_candidates, margins, pulled_back
+from ..meshes.mesh import Group, Mesh, is_plain
 from ..meshes.pieces import Placement
-from ..meshes.topology import faces_among
 from ..runtime.threads import in_blocks
 from .detector import DetectorChoice, SparsityDetector
 
@@ -60,17 +60,39 @@ def located_once(
 def _locate(
     mesh: Mesh, points: Floats, detector: DetectorChoice | None, extrapolate: bool
 ) -> Placement:
+    find = _in_simplices if is_plain(mesh) else _in_any_cells
+    cells, reference = find(mesh, points, geometric_detector(detector))
+    if extrapolate and len(outside := np.flatnonzero(cells < 0)):
+        cells[outside] = _nearest_cells(mesh, points[outside])
+        reference[:, outside] = pulled_back(mesh, cells[outside], points[outside].T[:, None])[:, 0]
+    return Placement(mesh, cells, reference[None])
+
+
+def _in_simplices(mesh: Mesh, points: Floats, detector: SparsityDetector) -> tuple[Indices, Floats]:
     simplices = mesh.points.take(mesh.cells, axis=0)
     cells = np.full(len(points), -1, np.int32)
     reference = np.zeros((mesh.dim, len(points)))
-    which, holders, coordinates = containing(simplices, points, geometric_detector(detector))
+    which, holders, coordinates = containing(simplices, points, detector)
     best = best_in_each(which, coordinates.min(axis=0))
     cells[which[best]], reference[:, which[best]] = holders[best], coordinates[1:, best]
-    if extrapolate and len(outside := np.flatnonzero(cells < 0)):
-        cells[outside] = _nearest_cells(mesh, points[outside])
-        vertices = simplices[cells[outside]].transpose(1, 2, 0)
-        reference[:, outside] = geometry.barycentric(vertices, points[outside].T)[0][1:]
-    return Placement(mesh, cells, reference[None])
+    return cells, reference
+
+
+def _in_any_cells(mesh: Mesh, points: Floats, detector: SparsityDetector) -> tuple[Indices, Floats]:
+    slack = margins(mesh, np.arange(len(mesh.cells)))
+    hulls = mesh.maps.hulls(margins=slack)
+    cells, reference = among_candidates(mesh, points, *detector.pairs(points[:, None], hulls))
+    if len(rest := np.flatnonzero(cells < 0)):
+        bodies = _bodies(points[rest], 1e-12 * float(np.abs(mesh.points).max()))
+        pairs = detector.pairs(bodies, hulls)
+        cells[rest], reference[:, rest] = among_candidates(mesh, points[rest], *pairs)
+    return cells, reference
+
+
+def _bodies(points: Floats, slack: float) -> Floats:
+    """A small body around each point, as a detector may be exact."""
+    axes = np.eye(points.shape[1])
+    return points[:, None] + 4 * len(axes) * slack * np.concatenate([axes, -axes])
 
 
 def containing(
@@ -85,10 +107,8 @@ def containing(
     found = [_confirmed(simplices, points, *detector.pairs(points[:, None], simplices), slack)]
     missed = np.ones(len(points), bool)
     missed[found[0][0]] = False
-    if missed.any():  # A detector may be exact, so ask again with a small body around each point.
-        rest, dim = np.flatnonzero(missed), points.shape[1]
-        bodies = points[rest, None] + 4 * dim * slack * np.concatenate([np.eye(dim), -np.eye(dim)])
-        which, holders = detector.pairs(bodies, simplices)
+    if len(rest := np.flatnonzero(missed)):
+        which, holders = detector.pairs(_bodies(points[rest], slack), simplices)
         found.append(_confirmed(simplices, points, rest[which], holders, slack))
     which, holders, coordinates = (
         np.concatenate(part, axis=-1) for part in zip(*found, strict=True)
@@ -124,13 +144,14 @@ def _confirmed(
 
 
 def _nearest_cells(mesh: Mesh, points: Floats) -> Indices:
-    """A cell at the least distance from each point outside the mesh."""
+    """A cell at the least distance from each point outside the mesh, going by its vertices."""
     from scipy.spatial import KDTree
 
     cells = np.arange(len(mesh.cells))
     if mesh.dim == mesh.ambient_dim:
-        cells = np.unique(faces_among(mesh.cells, mesh.boundary_facets)[0])
-    vertices = geometry.vertices_of(mesh.points, mesh.cells[cells])
+        cells = np.unique(mesh.cells_around(Group(mesh.dim - 1, mesh.boundary_facets))[0])
+    simplices, _, cells = mesh.maps.simplices(cells)
+    vertices = geometry.vertices_of(mesh.points, simplices)
     centres, radii = vertices.mean(axis=0).T, geometry.diameters(vertices)
     _, nearest = KDTree(centres).query(points)
     nearest = np.asarray(nearest)

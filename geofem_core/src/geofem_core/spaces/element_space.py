@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ..arrays.dense import Floats
-from ..components.registry import Choice, interface, make, unpacked
+from ..components.registry import Choice, component_for, interface, make, unpacked
 from ..meshes.mesh import Mesh, checked_mesh
+from .cell_support import check_cells
 
 
 class BasisFunction(Protocol):
@@ -44,6 +45,9 @@ class ElementSpace(ABC):
     shape: tuple[int, ...] = ()
     """The shape of a value: () for scalars, (n,) for vectors."""
 
+    takes_any_cells: bool = False
+    """Whether it heeds `mesh.maps`. If not, it is refused on cells that are no simplices."""
+
     recipe: tuple[str, Mapping[str, Any]] | None = None
     """The name and options from which `make_space` built it, and can build it again."""
 
@@ -58,7 +62,11 @@ class ElementSpace(ABC):
 def make_space(name: Choice[ElementSpace], mesh: Mesh, /, **options: object) -> ElementSpace:
     """A space such as "lagrange" on a mesh."""
     name, options = unpacked(name, options)
+    if not (isinstance(name, ElementSpace) or checked_mesh(mesh).maps.simplicial):
+        check_cells("space", component_for("space", name).factory, [mesh])
     space: ElementSpace = make("space", name, checked_mesh(mesh), **options)
+    if not hasattr(space, "cell_nodes"):  # A MeshSpace leaves the geometry to the core.
+        check_cells("space", space, [mesh])
     if isinstance(name, str):
         space.recipe = (name, options)
     return space

@@ -4,23 +4,24 @@ A subclass describes the reference element. Numbering, boundary unknowns and the
 the basis follow from that, in any dimension.
 """
 
-import math
 from abc import abstractmethod
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays.dense import Floats, Indices
 from ..errors import InputError
-from ..meshes import geometry, topology
+from ..meshes import geometry
 from ..meshes.mesh import Group, Mesh
-from ..meshes.simplex import faces
+from ..meshes.numbering import number_nodes
+from ..meshes.shapes import CellShape
 from ..meshes.team import ALONE, Team
 from ..runtime.limits import require_memory
+from .cell_support import check_cells
 from .element_space import BasisFunction, ElementSpace
+from .glued_function import GluedFunction
+from .reference_element import ReferenceElement
 
 
 class MeshSpace(ElementSpace):
@@ -38,6 +39,9 @@ class MeshSpace(ElementSpace):
             that face's vertices alone. One that belongs to the whole cell is not glued.
         shape: The shape of a value.
         copies: The number of copies. Each holds prod(shape) / copies components.
+        elements: For a space that `takes_any_cells`: its element on each shape of the mesh, whose
+            unknowns must be values at points. The space's own `attachments`, `tabulate` and
+            `functionals` are then those of the element with the most functions.
     """
 
     continuous: bool = False
@@ -46,6 +50,8 @@ class MeshSpace(ElementSpace):
     continuous_part: str | None = None
     """If not `continuous`, what does agree: the "normal" or "tangential" part, or the "mean"."""
 
+    __elements: Mapping[CellShape, ReferenceElement] | None = None
+
     def __init__(
         self,
         mesh: Mesh,
@@ -53,12 +59,22 @@ class MeshSpace(ElementSpace):
         attachments: Sequence[tuple[int, ...]],
         shape: tuple[int, ...] = (),
         copies: int = 1,
+        *,
+        elements: Mapping[CellShape, ReferenceElement] | None = None,
     ) -> None:
+        if not mesh.maps.simplicial:
+            check_cells("space", self, [mesh])
+            if any(own not in (elements or ()) for own in mesh.maps.blocks):
+                raise InputError("the space needs an element for each shape of the mesh's cells")
+            self.__elements = elements
         require_memory(8 * len(mesh.cells) * len(attachments) * copies, "the space")
         self.mesh, self.degree, self.shape, self.copies = mesh, degree, shape, copies
         self.attachments = tuple(attachments)
         self.cell_nodes: Indices
-        """The node of each reference function on each cell. Shape (cells, b)."""
+        """The node of each reference function on each cell. Shape (cells, b).
+
+        A cell with fewer functions than others repeats its last node.
+        """
         self.cell_nodes, self.node_count = self._number()
         self.cell_nodes.flags.writeable = False
         self.size = self.node_count * copies
@@ -79,6 +95,10 @@ class MeshSpace(ElementSpace):
         coefficient i is the value at point i.
         """
 
+    def on_shape(self, shape: CellShape) -> ReferenceElement:
+        """The element on the cells of one shape."""
+        return self if self.__elements is None else self.__elements[shape]
+
     def value_map(self, jacobians: Floats) -> Floats | None:
         """The matrices (components, r, m) that take reference values to physical ones.
 
@@ -87,27 +107,29 @@ class MeshSpace(ElementSpace):
         return None
 
     def value_map_on(self, cells: Indices) -> Floats | None:
-        """`value_map` on some cells."""
+        """`value_map` on some cells; for a curved one, on the straight cell."""
         if type(self).value_map is MeshSpace.value_map:
             return None
-        vertices = geometry.vertices_of(self.mesh.points, self.mesh.cells.take(cells, axis=0))
+        vertices = geometry.vertices_of(self.mesh.points, self.mesh.maps.frames.take(cells, axis=0))
         return self.value_map((vertices[1:] - vertices[0]).swapaxes(0, 1))
 
     def nodes_on(self, group: Group) -> tuple[Indices, Indices]:
         """The nodes that belong to a group, its rim included, each as a cell and a local number."""
-        if group.dim == self.mesh.dim:
-            cells, local = np.broadcast_arrays(group.members[:, None], range(len(self.attachments)))
-            cells, local = cells.ravel(), local.ravel()
+        mesh, found = self.mesh, []
+        if group.dim == mesh.dim:
+            parents, face = group.members, np.zeros(len(group), int)
         else:
-            parents, face, _ = topology.faces_among(self.mesh.cells, group.members)
+            parents, face, _ = mesh.cells_around(group)
+        for shape, own in mesh.maps.by_shape(parents):
             holds = np.array(
                 [
-                    [set(attachment) <= set(vertices) for attachment in self.attachments]
-                    for vertices in faces(self.mesh.dim, group.dim)
+                    [set(on) <= set(each.vertices) for on in self.on_shape(shape).attachments]
+                    for each in shape.faces(group.dim)
                 ]
             )
-            which, local = np.nonzero(holds[face])
-            cells = parents[which]
+            which, local = np.nonzero(holds[face[own]])
+            found.append((parents[own][which], local))
+        cells, local = map(np.concatenate, zip(*found, strict=True))
         _, first = np.unique(self.cell_nodes[cells, local], return_index=True)
         return cells[first], local[first]
 
@@ -123,7 +145,8 @@ class MeshSpace(ElementSpace):
         node, copy = divmod(index, self.copies)
         order, starts = self._places
         cells, local = np.divmod(order[starts[node] : starts[node + 1]], len(self.attachments))
-        return _GluedFunction(self, cells, local, copy)
+        first = np.diff(cells, prepend=-1) > 0
+        return GluedFunction(self, cells[first], local[first], copy)
 
     def __repr__(self) -> str:
         shape = f", shape {self.shape}" if self.shape else ""
@@ -142,69 +165,29 @@ class MeshSpace(ElementSpace):
         )
 
     def _number(self) -> tuple[Indices, int]:
-        """Vertices first, in the mesh's order; then edges, and so on up to cells."""
-        mesh = self.mesh
-        if self.attachments == faces(mesh.dim, 0):
-            vertices, cell_vertices = mesh.faces(0)
-            return cell_vertices, len(vertices)
-        table = np.empty((len(self.attachments), len(mesh.cells)), np.int32)
-        per_face, count = Counter(self.attachments), 0
-        for dim in sorted({len(face) - 1 for face in per_face}):
-            rows, cell_faces = mesh.faces(dim)
-            each = per_face[faces(mesh.dim, dim)[0]]
-            if count + each * len(rows) >= 2**31 // self.copies:
-                raise InputError("a space cannot have more than 2**31 unknowns")
-            for number, face in enumerate(faces(mesh.dim, dim)):
-                local = [i for i, attached in enumerate(self.attachments) if attached == face]
-                table[local] = count + each * cell_faces[:, number] + np.arange(each)[:, None]
-            count += each * len(rows)
-        return np.ascontiguousarray(table.T), count
+        elements = {shape: self.on_shape(shape) for shape in self.mesh.maps.blocks}
+        attachments, places = {shape: e.attachments for shape, e in elements.items()}, {}
+        for shape, element in elements.items() if self.__elements else ():
+            places[shape], weights = element.functionals()
+            if weights is not None:
+                raise self.mesh.maps.simplices_only("an element whose unknowns are moments")
+        return number_nodes(self.mesh, attachments, places, most=2**31 // self.copies)
 
 
 def team_of(space: ElementSpace) -> Team:
     return space.mesh.team if isinstance(space, MeshSpace) else ALONE
 
 
-@dataclass(frozen=True, eq=False)
-class _GluedFunction:
-    """One basis function of a mesh space: reference function `local[i]` on `cells[i]`."""
+def is_broken(space: MeshSpace) -> bool:
+    """Whether each node belongs to one cell alone."""
+    shapes = space.mesh.maps.blocks
+    return all(len(on) == len(s.vertices) for s in shapes for on in space.on_shape(s).attachments)
 
-    space: MeshSpace
-    cells: Indices
-    local: Indices
-    copy: int
 
-    @cached_property
-    def support(self) -> Floats:
-        return self.space.mesh.points[self.space.mesh.cells[self.cells]]
-
-    @cached_property
-    def _inverses(self) -> Floats:
-        return geometry.barycentric_gradients(self.support.transpose(1, 2, 0))
-
-    @cached_property
-    def _slack(self) -> Floats:
-        """How far outside each cell, in barycentric coordinates, a point still counts as in it."""
-        return 1e-8 + geometry.round_off(self.support.transpose(1, 2, 0))
-
-    def evaluate(self, points: Floats, directions: Sequence[Floats] = ()) -> Floats:
-        if len(directions) > 1:
-            raise InputError("the basis of a mesh space gives values and first derivatives only")
-        points = np.asarray(points, float)
-        each = np.arange(len(points))
-        reference = np.einsum("knm,pmn->kpm", self._inverses, points[:, None] - self.support[:, 0])
-        depth = np.minimum(reference.min(axis=0), 1 - reference.sum(axis=0))
-        cell = depth.argmax(axis=1)
-        jets = self.space.tabulate(reference[:, each, cell])[:, :, self.local[cell], each]
-        values = jets[:, 0]
-        if len(directions):
-            values = np.einsum(
-                "rkp,knp,n->rp", jets[:, 1:], self._inverses[:, :, cell], directions[0]
-            )
-        if (matrices := self.space.value_map_on(self.cells[cell])) is not None:
-            values = np.einsum("crp,rp->cp", matrices, values)
-        result = np.zeros(
-            (len(points), self.space.copies, math.prod(self.space.shape) // self.space.copies)
-        )
-        result[:, self.copy] = (values * (depth[each, cell] > -self._slack[cell])).T
-        return result.reshape(len(points), *self.space.shape)
+def anchors_of(space: MeshSpace) -> Indices:
+    """For each node, a vertex of the face that it belongs to."""
+    mesh, anchors = space.mesh, np.empty(space.node_count, np.int32)
+    for shape, block in mesh.maps.blocks.items():
+        for local, face in enumerate(space.on_shape(shape).attachments):
+            anchors[space.cell_nodes[block, local]] = mesh.cells[block, face[0]]
+    return anchors

@@ -11,7 +11,6 @@ from ..errors import InputError, located
 from ..input_output.staging import Staging
 from ..input_output.write import planned
 from ..interpolation.interpolate import interpolate
-from ..meshes import geometry
 from ..meshes.mesh import Mesh
 from ..meshes.refinement import refine, require_room_to_refine
 from ..postprocessing.norms import error_norms
@@ -100,8 +99,5 @@ def _differences(fine: Study, coarse: Study) -> dict[str, dict[str, float]]:
 
 
 def _longest_edge(mesh: Mesh) -> float:
-    blocks = np.array_split(mesh.cells, 1 + len(mesh.cells) // 65536)
-    return max(
-        float(geometry.diameters(geometry.vertices_of(mesh.points, cells)).max())
-        for cells in blocks
-    )
+    blocks = np.array_split(np.arange(len(mesh.cells)), 1 + len(mesh.cells) // 65536)
+    return max(float(mesh.maps.longest_edges(cells).max()) for cells in blocks)

@@ -40,10 +40,15 @@ def load(path: Path, settings: Sequence[str] = ()) -> tuple["Table", set[str]]:
         hint = next((f": {hint}" for pattern, hint in _HINTS if re.search(pattern, line[0])), "")
         raise InputError(f"this is not valid TOML: {error}{hint}\n    {line[0][:100]}") from None
     own = set(data["parameters"]) if isinstance(data.get("parameters"), dict) else set()
+    apply_settings(data, settings)
+    return Table(data, ""), own
+
+
+def apply_settings(data: dict[str, object], settings: Sequence[str]) -> None:
+    """Put each KEY=VALUE into the tables."""
     for setting in settings:
         with located(f"--set {setting}"):
             _apply(data, setting)
-    return Table(data, ""), own
 
 
 def _apply(data: Any, setting: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geofem_core import GeofemError, MeshSpace
-from geofem_core.extend import Block, Floats, Jet, Placement
+from geofem_core.extend import Block, Floats, Jet, cell_table
 
 from .contraction import Scratch, Side, Target, Terms, add_pieces
 from .packs import LANES, whole_packs
@@ -15,7 +15,7 @@ from .views import frozen, unsigned
 # The jets of the points that are worked at once should stay in the first cache.
 _PACKS_IN_CACHE = 160
 _VALUE = Jet(0, 0, 0)
-_NO_MAPS = frozen(np.zeros((0, 0, 0)))
+_NO_MAPS, _NO_JACOBIANS = frozen(np.zeros((0, 0, 0))), frozen(np.zeros((0, 0, 0, 0)))
 
 Slot = tuple[int, int]  # A component within one copy, and a derivative.
 ByCopies = dict[tuple[int, int], dict[tuple[int, int], Any]]
@@ -30,8 +30,6 @@ class Accumulator:
 
     def __init__(self, trial: MeshSpace | None, test: MeshSpace, targets: list[Target]) -> None:
         self.trial, self.test, self.targets = trial, test, targets
-        copies, functions = (1, 1) if trial is None else (trial.copies, len(trial.attachments))
-        self._local_shape = (test.copies, copies, len(test.attachments), functions)
         self._tables: dict[tuple[MeshSpace, int], tuple[Floats, Any, Floats]] = {}
 
     def add(self, block: Block, coefficients: dict[Any, Any]) -> None:
@@ -61,18 +59,19 @@ class Accumulator:
         for (row, a), (column, b), c in zip(tests, trials, coefficients.values(), strict=True):
             by_copies.setdefault((row, column), {})[test_slots.index(a), trial_slots.index(b)] = c
 
-        points, functions = block.shape[0], self._local_shape[3]
-        room = _PACKS_IN_CACHE // (len(test_slots) * max(self._local_shape[2:]))
-        at_once = max(n for n in range(1, max(room, 1) + 1) if points % n == 0)
-        test = trial = self._side(self.test, block, test_side, test_slots, at_once)
-        if not same:
-            trial = (
-                self._side(self.trial, block, trial_side, trial_slots, at_once)
-                if self.trial
-                else _one(test)
-            )
-        flux = _scratch(functions, len(test_slots), at_once)
-        scratch = Scratch(_scratch(*self._local_shape), flux)
+        sides = [(self.test, test_side, test_slots)]
+        sides += [(self.trial, trial_side, trial_slots)] if self.trial and not same else []
+        tables = [self._table(space, block, side, slots) for space, side, slots in sides]
+        rows, columns = tables[0][0].shape[2], tables[-1][0].shape[2] if self.trial else 1
+        room = _PACKS_IN_CACHE // (len(test_slots) * max(rows, columns))
+        at_once = max(n for n in range(1, max(room, 1) + 1) if block.shape[0] % n == 0)
+        test, *others = (
+            _side(space, block, side, slots, *table, at_once)
+            for (space, side, slots), table in zip(sides, tables, strict=True)
+        )
+        trial = others[0] if others else test if same else _one(test)
+        local = _scratch(self.test.copies, self.trial.copies if self.trial else 1, rows, columns)
+        scratch = Scratch(local, _scratch(columns, len(test_slots), at_once))
         stray = add_pieces(
             block.shape[1], test, trial, same, _terms(by_copies, block), target, scratch
         )
@@ -82,45 +81,57 @@ class Accumulator:
                 "pattern. A detector may name too many pairs, but never too few."
             )
 
-    def _side(
-        self, space: MeshSpace, block: Block, side: int, slots: list[Slot], at_once: int
-    ) -> Side:
+    def _table(
+        self, space: MeshSpace, block: Block, side: int, slots: list[Slot]
+    ) -> tuple[Floats, Floats | None]:
+        """With the value maps. Pieces that lie alike share a table, from block to block too."""
         placed = block.pieces.placement(space.mesh, side)
         assert placed is not None
-        mesh, functions = space.mesh, len(space.attachments)
-        needs_gradients = any(derivative for _, derivative in slots)
         parents = whole_packs(placed.cells)
-        maps = space.value_map_on(parents)
-        return Side(
-            frozen(mesh.points),
-            unsigned(mesh.cells),
-            unsigned(space.cell_nodes),
-            unsigned(parents),
-            self._table(space, block, placed),
-            _NO_MAPS if maps is None else frozen(maps, np.float64),
-            frozen(np.array(slots), np.int64),
-            _scratch(mesh.dim * needs_gradients, mesh.ambient_dim),
-            _scratch(mesh.dim, mesh.dim),
-            _scratch(functions, len(slots), at_once),
-            np.empty((LANES, functions), np.uint32),
+        corners, rule, table = self._tables.get((space, side), (None, None, None))
+        if table is not None and corners is placed.corners and rule is block.rule:
+            return table, space.value_map_on(parents)
+        # The functions of a space of degree 0 are the same wherever the points are.
+        points = (
+            block.reference(placed)
+            if space.degree
+            else np.zeros((space.mesh.dim, block.shape[0], 1))
         )
+        points = points if points.shape[-1] == 1 else whole_packs(points)
+        table, maps = cell_table(space, parents, points, any(derivative for _, derivative in slots))
+        table = frozen(table.transpose(0, 3, 2, 1, 4), np.float64)
+        if table.shape[-1] == 1:
+            self._tables[space, side] = placed.corners, block.rule, table
+        return table, maps
 
-    def _table(self, space: MeshSpace, block: Block, placed: Placement) -> Floats:
-        """Pieces that all lie alike in their parents share a table, from block to block too."""
-        corners, rule, table = self._tables.get((space, placed.side), (None, None, None))
-        if table is None or corners is not placed.corners or rule is not block.rule:
-            # The functions of a space of degree 0 are the same wherever the points are.
-            points = (
-                block.reference(placed)
-                if space.degree
-                else np.zeros((space.mesh.dim, block.shape[0], 1))
-            )
-            points = points if points.shape[-1] == 1 else whole_packs(points)
-            table = space.tabulate(points.reshape(len(points), -1))
-            table = table.reshape(*table.shape[:3], *points.shape[1:]).transpose(0, 3, 2, 1, 4)
-            table = frozen(table, np.float64)
-            self._tables[space, placed.side] = placed.corners, block.rule, table
-        return table
+
+def _side(
+    space: MeshSpace,
+    block: Block,
+    side: int,
+    slots: list[Slot],
+    table: Floats,
+    maps: Floats | None,
+    at_once: int,
+) -> Side:
+    mesh, functions, placed = space.mesh, table.shape[2], block.pieces.placement(space.mesh, side)
+    assert placed is not None
+    needs_gradients = any(derivative for _, derivative in slots)
+    varies = needs_gradients and not placed.affine
+    return Side(
+        frozen(mesh.points),
+        unsigned(mesh.maps.frames),
+        unsigned(space.cell_nodes),
+        unsigned(whole_packs(placed.cells)),
+        table,
+        _NO_MAPS if maps is None else frozen(maps, np.float64),
+        frozen(whole_packs(block.jacobians(placed))) if varies else _NO_JACOBIANS,
+        frozen(np.array(slots), np.int64),
+        _scratch(at_once if varies else 1, mesh.dim * needs_gradients, mesh.ambient_dim),
+        _scratch(mesh.dim, mesh.dim),
+        _scratch(functions, len(slots), at_once),
+        np.empty((LANES, functions), np.uint32),
+    )
 
 
 def _one(test: Side) -> Side:
@@ -131,7 +142,8 @@ def _one(test: Side) -> Side:
         table=frozen(np.ones((1, test.table.shape[1], 1, 1, 1))),
         maps=_NO_MAPS,
         slots=frozen(np.zeros((1, 2)), np.int64),
-        gradients=_scratch(0, 0),
+        jacobians=_NO_JACOBIANS,
+        gradients=_scratch(1, 0, 0),
         jets=_scratch(1, 1, test.jets.shape[2]),
         nodes=np.empty((LANES, 1), np.uint32),
     )
@@ -158,13 +170,17 @@ def _terms(by_copies: ByCopies, block: Block) -> Terms:
     arrays[:, :, pieces:] = 0
     for number, values in distinct.values():
         arrays[number, :, :pieces] = values
+    if block.pieces.leader.affine:
+        weights, measures = block.shares, block.pieces.measures()[None]
+    else:
+        weights, measures = np.ones(points), block.weights
     return Terms(
         frozen(np.array(blocks), np.int64),
         frozen(np.array(entries), np.int64),
         frozen(np.array(factors)),
         frozen(arrays),
-        frozen(block.rule.weights * math.factorial(block.pieces.dim)),
-        frozen(whole_packs(block.pieces.measures())),
+        frozen(weights),
+        frozen(whole_packs(measures)),
     )
 
 

@@ -3,6 +3,7 @@
 Working memory is bounded by the block, and nothing is stored per entry but the matrix itself.
 """
 
+import math
 import threading
 from collections.abc import Callable
 
@@ -111,7 +112,7 @@ def _add(
     pattern: Pattern,
     data: list[Floats],
 ) -> None:
-    rule = integrand.rule(batch.pieces.dim)
+    rule = batch.rule(integrand)
     sides = sorted({side for side, _ in integrand.sides}) or [0]
     cells = np.array([batch.cells_in(test.mesh, side) for side in sides])
     cost = len(rule.weights) * len(test.attachments) * (len(trial.attachments) if trial else 1)
@@ -119,8 +120,9 @@ def _add(
     if plan is None or plan.threads == 1 or not np.array_equal(plan.parents, unsigned(cells)):
         plan = schedule(test.mesh, cells, test.cell_nodes, test.node_count, cost * batch.growth)
     indptr, columns = frozen(pattern.indptr, np.int64), padded_columns(pattern)
-    plain = integrand.constant is not None and not batch.cuts
-    length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), integrand.arrays)
+    plain = integrand.constant is not None and not batch.cuts and batch.affine
+    arrays = integrand.arrays + _geometric_arrays(batch, integrand)
+    length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), arrays)
 
     def work(thread: int, report: Callable[[float], None]) -> None:
         targets = [Target(indptr, columns, part, plan.owner, thread) for part in data]
@@ -135,8 +137,9 @@ def _add(
 
 def _sum(batch: Cutter, integrand: Integrand) -> Floats:
     """Summed in fixed stretches, so that the result does not depend on the threads."""
-    rule = integrand.rule(batch.pieces.dim)
-    length = _pieces_per_block(len(rule.weights), integrand.arrays)
+    rule = batch.rule(integrand)
+    arrays = integrand.arrays + _geometric_arrays(batch, integrand)
+    length = _pieces_per_block(len(rule.weights), arrays)
     stretch = max(1, length // batch.growth)
     sums = np.zeros((-(-len(batch.pieces) // stretch), *integrand.shape), integrand.dtype)
     threads = min(thread_count(), len(sums))
@@ -151,6 +154,17 @@ def _sum(batch: Cutter, integrand: Integrand) -> Floats:
 
     _run(work, threads)
     return sums.sum(axis=0)
+
+
+def _geometric_arrays(batch: Cutter, integrand: Integrand) -> int:
+    """How many numbers a point takes where cells are not affine: Jacobians, and tables."""
+    if batch.affine:
+        return 0
+    members = (*integrand.spaces, *(function.space for function in integrand.functions.values()))
+    spaces = [space for space in members if isinstance(space, MeshSpace)]
+    own_tables = len(batch.meshes) > 1 or any(math.prod(s.shape) > s.copies for s in spaces)
+    dim = batch.pieces.leader.mesh.ambient_dim
+    return dim * (dim + 1) + own_tables * (dim + 1) * sum(len(s.attachments) for s in spaces)
 
 
 def _pieces_per_block(points: int, arrays: int) -> int:

@@ -10,7 +10,7 @@ from geofem_core.extend import Family, Indices, Pattern, as_family
 class Connectivity(SparsityDetector):
     """Sets meet if they share a vertex, and basis functions if they share a cell."""
 
-    geometric = False
+    geometric, takes_any_cells = False, True
 
     def pairs(self, first: Family, second: Family) -> tuple[Indices, Indices]:
         families = as_family(first), as_family(second)

@@ -2,7 +2,8 @@
 
     A[i, j] += sum over points q and jets (a, b) of  w_q C_ab(q) D_a psi_i(q) D_b phi_j(q),
 
-where D_a picks a value or a physical derivative, and C holds the form's nonzero coefficients.
+where D_a picks a value or a physical derivative, and C holds the form's nonzero coefficients. An
+affine cell has one Jacobian, from its vertices. Any other has one at each point.
 
 The arithmetic is on packs, which hold one number for each of LANES pieces. So it is vectorised
 without knowing the dimension or the element, and one compiled kernel serves them all. An array that
@@ -25,13 +26,14 @@ class Side(NamedTuple):
     """The trial or the test functions on m pieces; m is a multiple of LANES."""
 
     points: Floats  # The mesh's.
-    cells: Indices  # The mesh's.
+    cells: Indices  # The frames of the mesh's.
     cell_nodes: Indices  # The space's.
     parents: Indices  # (m,)
     table: Floats  # (r, q, b, 1 + dim, m or 1): the reference functions at the points.
     maps: Floats  # (components, r, m): from reference values to physical ones; empty if the same.
+    jacobians: Floats  # (n, dim, q, m); empty if the cells are affine or no derivative is needed.
     slots: Indices  # (s, 2): the component and the derivative of each jet that is needed.
-    gradients: Floats  # Scratch (dim, n, L); empty if no derivative is needed.
+    gradients: Floats  # Scratch (points at once or 1, dim, n, L); dim is 0 for no derivative.
     shares: Floats  # Scratch (dim, dim, L).
     jets: Floats  # Scratch (b, s, points at once, L).
     nodes: Indices  # Scratch (LANES, b).
@@ -44,8 +46,8 @@ class Terms(NamedTuple):
     entries: Indices  # (e, 3), sorted within a block: test slot, trial slot, array.
     factors: Floats  # (e,)
     arrays: Floats  # (arrays, q, m)
-    weights: Floats  # (q,), summing to 1.
-    measures: Floats  # (m,)
+    weights: Floats  # (q,)
+    measures: Floats  # (q or 1, m): the physical weights over `weights`.
 
 
 class Target(NamedTuple):
@@ -76,10 +78,10 @@ def add_pieces(
     for start in range(0, count, LANES):
         for side in range(2 - same):
             enter_cells(sides[side], start)
-            invert(packs(sides[side].gradients), packs(sides[side].shares))
         prefetch_rows(test.nodes, target, copies)
         for first_point in range(0, len(terms.weights), at_once):
             for side in range(2 - same):
+                invert_at_points(sides[side], first_point, start)
                 push_forward(sides[side], first_point, start)
             for block in terms.blocks:  # One for each pair of copies that the form couples.
                 flux = packs(scratch.flux)
@@ -100,19 +102,32 @@ def add_pieces(
 
 @subkernel
 def enter_cells(side: Side, start: int) -> None:
-    """Fetch the parents' nodes and, if gradients are needed, their edges."""
-    edges, nodes, parents = side.gradients, side.nodes, side.parents[start:]
+    """Fetch the parents' nodes and, if they are affine, invert their Jacobians."""
+    edges, nodes, parents = side.gradients[0], side.nodes, side.parents[start:]
     for i in range(nodes.shape[1]):
         for t in range(LANES):
             nodes[t, i] = side.cell_nodes[parents[t], i]
-    for d in range(len(edges)):
+    for d in range(0 if len(side.jacobians) else len(edges)):
         for t in range(LANES):
             first, other = side.cells[parents[t], 0], side.cells[parents[t], d + 1]
             for axis in range(edges.shape[1]):
                 edges[d, axis, t] = side.points[other, axis] - side.points[first, axis]
     for soon in parents[LANES : 2 * LANES]:
         prefetch(side.cells, soon * side.cells.shape[1])
-        prefetch(side.cell_nodes, soon * nodes.shape[1])
+        prefetch(side.cell_nodes, soon * side.cell_nodes.shape[1])
+    if not len(side.jacobians):
+        invert(packs(edges), packs(side.shares))
+
+
+@subkernel
+def invert_at_points(side: Side, first_point: int, start: int) -> None:
+    """The gradients of the reference coordinates at some points, where cells are not affine."""
+    for q in range(len(side.gradients) if len(side.jacobians) else 0):
+        vectors = packs(side.gradients[q])
+        for d in range(vectors.shape[0]):
+            for axis in range(vectors.shape[1]):
+                vectors[d, axis] = pack_at(side.jacobians[axis, d, first_point + q], start)
+        invert(vectors, packs(side.shares))
 
 
 subkernel(orthogonalise)
@@ -141,7 +156,7 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
 
     Under a Piola map, component c is the sum over r of maps[c, r] times reference component r.
     """
-    jets, gradients, shared = packs(side.jets), packs(side.gradients), side.table.shape[4] == 1
+    jets, shared = packs(side.jets), side.table.shape[4] == 1
     mapped = len(side.maps) > 0
     for slot in range(len(side.slots)):
         component, derivative = side.slots[slot, 0], side.slots[slot, 1]
@@ -149,6 +164,7 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
             share = pack_at(side.maps[component, r], start) if mapped else pack(1.0)
             for q in range(jets.shape[2]):
                 table = side.table[r, first_point + q]
+                gradients = packs(side.gradients[min(q, len(side.gradients) - 1)])
                 for i in range(len(jets)):
                     if derivative == 0:
                         jet = pack(table[i, 0, 0]) if shared else pack_at(table[i, 0], start)
@@ -168,11 +184,12 @@ def apply_coefficients(
     trial: Packs, terms: Terms, first: int, end: int, first_point: int, start: int, flux: Packs
 ) -> None:
     """flux[j, a, q] = sum_b w_q C_ab(q) D_b phi_j(q), for the entries of one block."""
-    entries, measure = terms.entries, pack_at(terms.measures, start)
+    entries, last = terms.entries, len(terms.measures) - 1
     for e in range(first, end):
         a, b, array = entries[e, 0], entries[e, 1], entries[e, 2]
         again = e > first and entries[e - 1, 0] == a
         for q in range(flux.shape[2]):
+            measure = pack_at(terms.measures[min(first_point + q, last)], start)
             scale = (terms.weights[first_point + q] * terms.factors[e]) * measure
             if array >= 0:
                 values = terms.arrays[array, first_point + q]

@@ -5,16 +5,15 @@ wants the block, since all fragments together would take far more memory than th
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
 
-from geofem_core import InputError, Mesh, MeshSpace, SparsityDetector
-from geofem_core.extend import Indices, Integrand, Pieces, Region, format_point, ranges
+from geofem_core import InputError, Mesh, MeshSpace, Rule, SparsityDetector
+from geofem_core.extend import Indices, Integrand, Pieces, Region, cell_region, format_point, ranges
 
-from .clipping import Clippers
-from .overlap import clippers_of, overlap
+from .tiling import Tiling, hulls_of
 
 _PAIRS_AT_ONCE = 1 << 13
 
@@ -26,7 +25,7 @@ class _Cut:
     mesh: Mesh
     starts: Indices
     cells: Indices
-    clippers: Clippers
+    tiling: Tiling
     coefficient: str | None  # Set if the mesh is a coefficient's, which must leave no gap.
 
 
@@ -41,11 +40,20 @@ class Cutter:
             if pieces.placement(mesh) is None:
                 assert detector is not None
                 self.cuts.append(
-                    _Cut(mesh, *_candidates(pieces, mesh, detector), clippers_of(mesh), coefficient)
+                    _Cut(mesh, *_candidates(pieces, mesh, detector), Tiling(mesh), coefficient)
                 )
-        self._loads = sum(np.diff(cut.starts) for cut in self.cuts)
+        self.meshes = {*meshes, pieces.leader.mesh}
+        self.affine = all(placed.affine for placed in pieces.placements) and all(
+            cut.mesh.maps.are_affine() for cut in self.cuts
+        )
+        self._loads = sum(
+            np.diff(cut.starts) * cut.tiling.pairs_for_each(pieces) for cut in self.cuts
+        )
         self.growth = 1 + int(np.sum(self._loads)) // max(len(pieces), 1)
         """About how many fragments a piece falls into."""
+
+    def rule(self, integrand: Integrand) -> Rule:
+        return integrand.rule_on(self.pieces, [cut.mesh for cut in self.cuts])
 
     def blocks(self, chosen: Indices, length: int) -> Iterator[tuple[Pieces, float]]:
         """The chosen pieces' fragments in order, at most `length` at once, with the share done."""
@@ -83,14 +91,10 @@ class Cutter:
         for cut in self.cuts:
             counts = cut.starts[chosen + 1] - cut.starts[chosen]
             cells = cut.cells[ranges(cut.starts[chosen], counts)]
-            fragments, origins = overlap(
-                pieces, np.repeat(np.arange(len(chosen)), counts), cut.mesh, cells, cut.clippers
-            )
+            found = cut.tiling.overlap(pieces, np.repeat(np.arange(len(chosen)), counts), cells)
             if cut.coefficient is not None:
-                _refuse_gaps(
-                    pieces, np.bincount(origins, fragments.measures(), len(pieces)), cut.coefficient
-                )
-            pieces, chosen = fragments, chosen[origins]
+                _refuse_gaps(pieces, found.covered, cut.coefficient)
+            pieces, chosen = found.fragments, chosen[found.origins]
         return pieces
 
 
@@ -114,22 +118,42 @@ def cutters(
                 mesh.team.refuse("integrals between a distributed mesh and another mesh")
     detector = None if placed else integrand.integration.stages.geometric_detector()
     led: Sequence[Pieces] = region
+    if not placed and integrand.integration.region is None:
+        led = _on_innermost(region, [m for m, name in meshes.items() if name is None], detector)
     if led_by is not None:
-        led = [
-            p if p.placement(led_by) else Cutter(p, {led_by: None}, detector).all() for p in region
-        ]
+        led = [p if p.placement(led_by) else Cutter(p, {led_by: None}, detector).all() for p in led]
     return [Cutter(pieces, meshes, detector) for pieces in led if len(pieces)]
 
 
+def _on_innermost(
+    region: Region, bounds: Sequence[Mesh], detector: SparsityDetector | None
+) -> Sequence[Pieces]:
+    """The cells of one mesh, as far as all `bounds` overlap, so placed that they follow its shape.
+
+    Where cells are not affine, the overlap has its true boundary only if the mesh that lies within
+    the others leads. Of two meshes of one domain, the finer one does.
+    """
+    first = region[0].leader.mesh
+    rivals = [mesh for mesh in bounds if mesh.dim == first.dim]
+    if first not in rivals or all(mesh.maps.are_affine() for mesh in rivals):
+        return region
+    least = min(mesh.measure() for mesh in rivals)
+    inner = max((m for m in rivals if m.measure() < 1.01 * least), key=lambda m: len(m.cells))
+    if inner is first:
+        return region
+    cut = (Cutter(pieces, {first: None}, detector).all() for pieces in cell_region(inner))
+    return [replace(pieces, placements=pieces.placements[::-1], lead=1) for pieces in cut]
+
+
 def _candidates(pieces: Pieces, mesh: Mesh, detector: SparsityDetector) -> tuple[Indices, Indices]:
-    first = pieces.placements[0]
+    first = pieces.leader
     if mesh.dim < pieces.dim:
         raise InputError(
             f"a function on a {mesh.dim}D mesh cannot be integrated over {pieces.dim}D cells; "
             "integrate over its own mesh"
         )
-    if pieces.whole:
-        vertices = first.mesh.points.take(first.mesh.cells.take(first.cells, axis=0), axis=0)
+    if pieces.whole or (pieces.dim and not (first.affine and pieces.cell_shape.is_simplex)):
+        vertices = hulls_of(first.mesh, first.cells)
     else:
         vertices = (first.edges() + first.origins()).transpose(2, 0, 1)
     if pieces.dim < mesh.ambient_dim:
@@ -137,7 +161,7 @@ def _candidates(pieces: Pieces, mesh: Mesh, detector: SparsityDetector) -> tuple
         axes = 4e-15 * np.abs(vertices).max() * np.eye(mesh.ambient_dim)
         thickened = vertices[:, :, None] + mesh.ambient_dim * np.concatenate([axes, -axes])
         vertices = thickened.reshape(len(vertices), -1, mesh.ambient_dim)
-    which, cells = detector.pairs(vertices, mesh.points.take(mesh.cells, axis=0))
+    which, cells = detector.pairs(vertices, hulls_of(mesh))
     # In CSR form with sorted rows, so that sums do not depend on the order of the detector's
     # answer.
     found = coo_array(
@@ -149,7 +173,7 @@ def _candidates(pieces: Pieces, mesh: Mesh, detector: SparsityDetector) -> tuple
 def _refuse_gaps(pieces: Pieces, covered: Indices, coefficient: str) -> None:
     gaps = pieces.larger_than(covered)
     if len(gaps):
-        placed = pieces.placements[0].take(gaps[:1])
+        placed = pieces.leader.take(gaps[:1])
         centre = (placed.edges().mean(axis=0) + placed.origins())[:, 0]
         raise InputError(
             f'the mesh of the coefficient "{coefficient}" does not cover the integral, for example '

@@ -15,6 +15,8 @@ class Generic(Operator):
     A space that has no mesh offers no batch view, so it is handed to `pairwise`.
     """
 
+    takes_any_cells = True
+
     def __init__(self, form: Form) -> None:
         self.form = form
 

@@ -20,6 +20,7 @@ def _with_data(integration: Integration, data: dict[str, Any]) -> Integration:
 class _Bilinear(Operator):
     """A subclass gives `form`, which finds `data` on `at`."""
 
+    takes_any_cells = True
     data: dict[str, Any]
 
     def form(self, u: Any, v: Any, at: At) -> Any:
@@ -104,6 +105,8 @@ class Elasticity(_Bilinear):
 
 class Load(Operator):
     """The integral of source . v, as a right-hand side."""
+
+    takes_any_cells = True
 
     def __init__(self, source: Coefficient = 1.0) -> None:
         self.source = source

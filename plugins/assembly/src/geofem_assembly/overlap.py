@@ -1,11 +1,10 @@
-"""The overlaps of pieces with the cells of a mesh, as new pieces."""
+"""The overlaps of straight simplices with the simplices of a mesh, as fragments."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from geofem_core import Mesh
 from geofem_core.extend import (
     Floats,
     Indices,
@@ -22,52 +21,61 @@ from .clipping import Clippers, Fragments, Subjects, Workspace, clip_pairs
 from .views import frozen, unsigned
 
 
-def overlap(
-    pieces: Pieces, which: Indices, mesh: Mesh, cells: Indices, clippers: Clippers
-) -> tuple[Pieces, Indices]:
-    """Clip pieces[which[i]] to cells[i], for ascending `which`.
+def clipped(pieces: Pieces, which: Indices, clippers: Clippers, targets: Indices) -> Fragments:
+    """Clip pieces[which[i]] to the simplex targets[i], for ascending `which`.
 
-    Returns the fragments, placed in `mesh` too, and the piece that each came from.
+    In a parent that is not affine, a piece is taken as straight between its corners.
     """
-    first = pieces.placements[0]
-    found = _clipped(first, which, clippers, cells)
-    if pieces.dim < mesh.dim and found.faces.any():
-        keep = _counted_once(found, first, which, mesh, cells)
+    found = _fragments(pieces.leader, which, clippers, targets)
+    if pieces.dim < clippers.cells.shape[1] - 1 and found.faces.any():
+        keep = _counted_once(found, pieces.leader, which, clippers, targets)
         found = Fragments(*(array[..., keep] for array in found))
-    origins = which[found.pairs]
+    return found
+
+
+def as_pieces(
+    pieces: Pieces, origins: Indices, corners: Floats, shares: Floats, new: Placement
+) -> Pieces:
+    """Fragments with these `corners` in the pieces `origins`, and one more placement."""
     placements = [
-        _refined(placed, origins, found.in_piece, pieces.whole and placed is first)
+        Placement(placed.mesh, placed.cells.take(origins), corners)
+        if pieces.whole and placed is pieces.leader
+        else placed.within(origins, corners)
         for placed in pieces.placements
     ]
-    placements.append(Placement(mesh, cells[found.pairs], found.in_cell))
-    measures = pieces.measures()[origins] * found.shares
+    measures = pieces.measures()[origins] * shares if pieces.leader.affine else None
     return replace(
-        pieces, placements=tuple(placements), whole=False, known_measures=measures
-    ), origins
+        pieces, placements=(*placements, new), whole=False, known_measures=measures, shape=None
+    )
 
 
-def clippers_of(mesh: Mesh) -> Clippers:
-    """What `overlap` needs to know about a mesh's cells."""
-    gradients = np.empty((len(mesh.cells), mesh.dim + 1, mesh.ambient_dim + 1))
-    for start in range(0, len(mesh.cells), 8192):
-        slopes = barycentric_gradients(vertices_of(mesh.points, mesh.cells[start : start + 8192]))
+def clippers_of(points: Floats, simplices: Indices) -> Clippers:
+    """What `clipped` needs to know about some simplices."""
+    gradients = np.empty((*simplices.shape, points.shape[1] + 1))
+    for start in range(0, len(simplices), 8192):
+        slopes = barycentric_gradients(vertices_of(points, simplices[start : start + 8192]))
         slopes = np.concatenate([-slopes.sum(axis=0, keepdims=True), slopes])
         lengths = np.sqrt((slopes**2).sum(axis=1, keepdims=True))
         gradients[start : start + 8192] = np.concatenate([slopes, lengths], axis=1).transpose(
             2, 0, 1
         )
-    return Clippers(frozen(mesh.points), unsigned(mesh.cells), gradients)
+    return Clippers(frozen(points), unsigned(simplices), gradients)
 
 
-def _clipped(placed: Placement, which: Indices, clippers: Clippers, cells: Indices) -> Fragments:
+def _subjects(placed: Placement) -> Subjects:
+    points, cells = placed.mesh.points, placed.mesh.maps.frames
+    parents, corners = placed.cells, placed.corners
+    if not placed.affine:  # Each piece is then a parent of its own.
+        vertices = (placed.edges() + placed.origins()).transpose(2, 0, 1)
+        count, size, axes = vertices.shape
+        points, cells = vertices.reshape(-1, axes), np.arange(count * size).reshape(count, size)
+        parents, corners = np.arange(count), np.eye(size, size - 1, k=-1)[:, :, None]
+    return Subjects(frozen(points), unsigned(cells), unsigned(parents), frozen(corners))
+
+
+def _fragments(placed: Placement, which: Indices, clippers: Clippers, cells: Indices) -> Fragments:
     k, dim, axes = len(placed.corners) - 1, clippers.cells.shape[1] - 1, clippers.points.shape[1]
-    subjects = Subjects(
-        frozen(placed.mesh.points),
-        unsigned(placed.mesh.cells),
-        unsigned(placed.cells),
-        frozen(placed.corners),
-    )
-    depth = (dim + 1) * (k + 1) ** 2 + 2
+    subjects, depth = _subjects(placed), (dim + 1) * (k + 1) ** 2 + 2
     work = Workspace(
         sizes=((0,) * (k + 1), (0,) * (dim + 1), (0,) * axes),
         base=private_scratch(axes),
@@ -78,7 +86,7 @@ def _clipped(placed: Placement, which: Indices, clippers: Clippers, cells: Indic
         shares=private_scratch(depth),
     )
     parts: list[list[Indices]] = []
-    done, room = 0, min(math.factorial(k + 1), 100) * len(which) * 2 // 3 + 64
+    done, room = 0, min(math.factorial(k + 1), 100) * min(len(which), 1 << 15) * 2 // 3 + 64
     while not parts or done < len(which):
         out = Fragments(
             np.empty(room, np.int64), np.empty((k + 1, k, room)), np.empty((k + 1, dim, room)),
@@ -94,17 +102,8 @@ def _clipped(placed: Placement, which: Indices, clippers: Clippers, cells: Indic
     return Fragments(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
 
-def _refined(placed: Placement, origins: Indices, in_piece: Floats, whole: bool) -> Placement:
-    """The fragments' placement in a mesh that their pieces were placed in already."""
-    if whole:
-        return Placement(placed.mesh, placed.cells.take(origins), in_piece)
-    parent = placed.take(origins)
-    edges = parent.corners[1:] - parent.corners[0]
-    return replace(parent, corners=parent.corners[0] + np.einsum("vkm,kdm->vdm", in_piece, edges))
-
-
 def _counted_once(
-    found: Fragments, placed: Placement, which: Indices, mesh: Mesh, cells: Indices
+    found: Fragments, placed: Placement, which: Indices, clippers: Clippers, targets: Indices
 ) -> Indices:
     """A piece that lies in a face is found in every cell around that face; keep one of them.
 
@@ -112,18 +111,18 @@ def _counted_once(
     """
     pairs, first = np.unique(found.pairs, return_index=True)
     pairs, faces = pairs[found.faces[first] != 0], found.faces[first][found.faces[first] != 0]
-    off_face = (faces[:, None] >> np.arange(mesh.dim + 1)) & 1 == 1
-    vertices = mesh.cells[cells[pairs]]
+    vertices = clippers.cells[targets[pairs]].astype(np.int64)
+    off_face = (faces[:, None] >> np.arange(vertices.shape[1])) & 1 == 1
     face_vertices = np.sort(np.where(off_face, 0, vertices + 1), axis=1)
     _, rivalry = unique_rows(np.column_stack([which[pairs], face_vertices]))
-    corners = mesh.points[vertices]
+    corners = clippers.points[vertices]
     on_face = (corners * ~off_face[:, :, None]).sum(axis=1) / (~off_face).sum(axis=1, keepdims=True)
     parents = placed.take(which[pairs])
     inward = (
         parents.parent_vertices().mean(axis=0) - parents.origins() - parents.edges().mean(axis=0)
     )
     # For facets, only the normal part tells.
-    if placed.mesh.dim == mesh.dim == len(parents.corners):
+    if placed.mesh.dim == vertices.shape[1] - 1 == len(parents.corners):
         tangents = (parents.edges()[1:] - parents.edges()[0]).transpose(2, 1, 0)
         inward -= (tangents @ np.linalg.pinv(tangents) @ inward.T[:, :, None])[:, :, 0].T
     agreement = np.einsum("mn,nm->m", corners.mean(axis=1) - on_face, inward)

@@ -7,7 +7,7 @@ plain and slow, and the tests hold `generic` against it.
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,9 +27,14 @@ from geofem_core.extend import (
     support_region,
 )
 
+if TYPE_CHECKING:
+    from .tiling import Tiling
+
 
 class Pairwise(Operator):
     """Any form on any space, one pair of basis functions at a time: plain and slow."""
+
+    takes_any_cells = True
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -65,7 +70,7 @@ class _Member:
     def __init__(self, space: ElementSpace, index: int) -> None:
         self.space, self.index, self.function = space, index, space.basis(index)
         self.support = np.asarray(self.function.support, float)
-        self._own_mesh: Any = None
+        self._tiling: Tiling | None = None
 
     def restrict(self, region: Sequence[Pieces]) -> list[Pieces]:
         """What lies in the support. Pieces placed in a function's own mesh need no clipping."""
@@ -102,19 +107,18 @@ class _Member:
         return pieces.take(np.flatnonzero(has_node.any(axis=1)))
 
     def _clip(self, pieces: Pieces) -> Pieces:
-        from .overlap import clippers_of, overlap
+        from .tiling import Tiling, hulls_of
 
-        if self._own_mesh is None:
-            self._own_mesh = support_region(self.support)[0].placements[0].mesh
-            self._clippers = clippers_of(self._own_mesh)
-        parents = pieces.placements[0].parent_vertices()[..., None]
+        if self._tiling is None:
+            self._tiling = Tiling(support_region(self.support)[0].placements[0].mesh)
+        parents = hulls_of(pieces.leader.mesh, pieces.leader.cells).transpose(1, 2, 0)[..., None]
         support = self.support.transpose(1, 2, 0)[:, :, None]
         slack = 1e-13 * np.abs(self.support).max()
         near = (parents.min(axis=0) <= support.max(axis=0) + slack) & (
             support.min(axis=0) <= parents.max(axis=0) + slack
         )
         which, simplices = np.nonzero(near.all(axis=0))
-        return overlap(pieces, which, self._own_mesh, simplices, self._clippers)[0]
+        return self._tiling.overlap(pieces, which, simplices).fragments
 
 
 class _Integral:
@@ -124,7 +128,6 @@ class _Integral:
         example = integration.example(*reversed(spaces))
         self.integrand = Integrand(form, spaces, integration, example)
         self.test, self.region = spaces[-1], integration.region_for(*reversed(spaces))
-        self.rule = self.integrand.rule(example.dim)
 
     def rows(self) -> Iterator[tuple[_Member, list[Pieces]]]:
         """Each test function, with the part of the region that lies in its support."""
@@ -145,7 +148,7 @@ class _Integral:
     def over(self, region: Sequence[Pieces], row: _Member, column: _Member | None = None) -> Any:
         total = []
         for pieces in region:
-            block = Block(pieces, self.rule)
+            block = Block(pieces, self.integrand.rule_on(pieces))
             tests = cache(partial(row.jets, block))
             trials = cache(partial((column or row).jets, block))
             for (v, u), coefficient in self.integrand.coefficients(block).items():

@@ -1,4 +1,4 @@
-"""A box in any dimension, cut into simplices by Kuhn's triangulation.
+"""A box in any dimension, of cubes, or cut into simplices by Kuhn's triangulation.
 
 Each little cube holds one simplex for every order in which its axes can be walked from the lowest
 corner to the highest. All cubes are cut alike, so the mesh is conforming.
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geofem_core import InputError, Mesh, MeshProvider, hookimpl
-from geofem_core.extend import Components, Indices, as_floats, require_memory
+from geofem_core.extend import Components, Indices, as_floats, cell_shape, require_memory
 
 
 class Box(MeshProvider):
@@ -21,6 +21,7 @@ class Box(MeshProvider):
         lower: The lowest corner. Left out, it is the origin.
         upper: The highest corner. Left out, it is 1 on every axis.
         cells: The number of cubes along every axis, or along each.
+        split: Cut the cubes into simplices. Otherwise they are quadrilaterals, hexahedra and so on.
     """
 
     sample_options = (
@@ -28,6 +29,7 @@ class Box(MeshProvider):
         {"cells": [3, 2]},
         {"lower": [0, 1, 2], "upper": [1, 3, 5], "cells": 2},
         {"cells": [2, 1, 1, 1]},
+        {"cells": [2, 3, 2], "split": False},
     )
 
     def __init__(
@@ -35,6 +37,7 @@ class Box(MeshProvider):
         lower: float | Sequence[float] | None = None,
         upper: float | Sequence[float] | None = None,
         cells: int | Sequence[int] = 8,
+        split: bool = True,
     ) -> None:
         lengths = {
             np.size(given)
@@ -47,7 +50,7 @@ class Box(MeshProvider):
             raise InputError(
                 "give lower and upper, such as [0, 0] and [1, 1], to say the dimension"
             )
-        self.dim = lengths.pop() if lengths else 1
+        self.dim, self.split = lengths.pop() if lengths else 1, split
         self.lower = np.broadcast_to(as_floats(0 if lower is None else lower, "lower"), self.dim)
         self.upper = np.broadcast_to(as_floats(1 if upper is None else upper, "upper"), self.dim)
         self.counts = [int(count) for count in np.broadcast_to(cells, self.dim)]
@@ -81,8 +84,11 @@ class Box(MeshProvider):
         ).ravel()
 
     def _block(self, cubes: list[range]) -> Mesh:
-        cells = math.prod(side.stop - side.start for side in cubes) * math.factorial(self.dim)
-        require_memory(cells * 24 * (self.dim + 1), f"a box of {min(cells, 1e300):.3g} cells")
+        cells = math.prod(side.stop - side.start for side in cubes)
+        cells *= math.factorial(self.dim) if self.split else 1
+        each = 24 * (self.dim + 1) if self.split else 8 * 2**self.dim * (self.dim + 3)
+        require_memory(cells * each, f"a box of {min(cells, 1e300):.3g} cells")
+        cut = _kuhn if self.split else _cubes
         axes = [
             np.linspace(low, high, n + 1)[side.start : side.stop + 1]
             for low, high, n, side in zip(self.lower, self.upper, self.counts, cubes, strict=True)
@@ -96,17 +102,31 @@ class Box(MeshProvider):
                 ("min", 0, side.start == 0),
                 ("max", -1, side.stop == self.counts[axis]),
             ):
-                facets = _kuhn(np.asarray(numbers.take(end, axis)))
+                facets = cut(np.asarray(numbers.take(end, axis)))
                 sides[letter + name] = facets if outer else facets[:0]
-        return Mesh(points, _kuhn(numbers), groups=sides)
+        shape = f"{'simplex' if self.split else 'cube'}{self.dim}"
+        return Mesh(points, {shape: cut(numbers)}, groups=sides)
 
 
 def _kuhn(numbers: Indices) -> Indices:
     """The simplices of a grid of vertex numbers that rise in equal steps along each axis."""
-    steps = [int(numbers.take(1, axis).flat[0] - numbers.flat[0]) for axis in range(numbers.ndim)]
-    walks = np.array([np.cumsum([0, *order]) for order in itertools.permutations(steps)], np.int32)
+    orders = itertools.permutations(_steps(numbers))
+    return _in_each_cube(numbers, np.array([np.cumsum([0, *order]) for order in orders]))
+
+
+def _cubes(numbers: Indices) -> Indices:
+    corners = cell_shape(f"cube{numbers.ndim}").vertices @ _steps(numbers)
+    return _in_each_cube(numbers, corners[None])
+
+
+def _steps(numbers: Indices) -> list[int]:
+    return [int(numbers.take(1, axis).flat[0] - numbers.flat[0]) for axis in range(numbers.ndim)]
+
+
+def _in_each_cube(numbers: Indices, cells: Indices) -> Indices:
+    """The same cells everywhere, given by their vertices less the cube's lowest."""
     lowest = np.ravel(numbers[(slice(-1),) * numbers.ndim])
-    return (lowest[:, None, None] + walks).reshape(-1, numbers.ndim + 1)
+    return (lowest[:, None, None] + cells.astype(np.int32)).reshape(-1, cells.shape[1])
 
 
 @hookimpl

@@ -1,7 +1,7 @@
 """Moving the new points of a refined mesh onto the shape's curved edges and faces.
 
 The nearest face may be the wrong one, as in a thin pipe. But refinement puts each new point on a
-flat edge or triangle of the mesh before, so a fit remembers which entity those stand for.
+straight edge or face of the mesh before, so a fit remembers which entity those stand for.
 
 If a wall is thinner than the gap between a flat facet and its face, the new points within the wall
 must move too. They then follow their neighbours, by Shepard's interpolation.
@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofem_core import InputError, Mesh
-from geofem_core.extend import Floats, Indices, barycentric_gradients, format_point, progress
+from geofem_core.extend import Floats, Indices, among_candidates, find_rows, format_point, progress
 
 from .shape import Shape
 
-_SLACK = 1e-7  # In barycentric coordinates.
+_SHAPES = {2: "line", 3: "triangle", 4: "quadrilateral"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Level:
 
     Attributes:
         points: Their vertices.
-        rows: By dimension, 1 or 2: the edges or triangles, as rows of numbers among `points`.
+        rows: By dimension, 1 or 2: the edges or faces, as `faces_in_order` among `points`.
         tags: By dimension: the entity of each row.
     """
 
@@ -66,8 +66,8 @@ class ShapeFit:
         before, entities = self._before(mesh), np.zeros((len(mesh.points), 2), int)
         rows, tags = {}, {}
         for dim in sorted(before.rows, reverse=True):  # An edge has the last word on its points.
-            faces = mesh.faces(dim)[0]
-            parents = _holders(before.points[before.rows[dim]], mesh.points[faces].mean(axis=1))
+            faces = faces_in_order(mesh, dim)
+            parents = _holders(before.points, before.rows[dim], mesh.points[faces].mean(axis=1))
             rows[dim], tags[dim] = faces[parents >= 0], before.tags[dim][parents[parents >= 0]]
             entities[rows[dim], 0], entities[rows[dim], 1] = dim, tags[dim][:, None]
         new = (entities[:, 0] > 0) & ~_among(mesh.points, before.points)
@@ -104,9 +104,23 @@ class ShapeFit:
             return np.asarray(self._scale * np.load(folder / "points.npy")[:, : points.shape[1]])
 
 
+def faces_in_order(mesh: Mesh, dim: int) -> Indices:
+    """The rows of `mesh.faces`, with the vertices of a quadrilateral going round it."""
+    rows, numbers = mesh.faces(dim)
+    if mesh.maps.simplicial or dim in (1, mesh.dim):
+        return rows
+    rows = rows.copy()
+    for shape, block in mesh.maps.blocks.items():
+        for number, face in enumerate(shape.faces(dim)):
+            if len(face.vertices) == 4:
+                rows[numbers[block, number]] = mesh.cells[block, face.vertices]
+    return rows
+
+
 def _crushed(mesh: Mesh, points: Floats) -> Indices:
     """The cells that lose over half of their measure if the points move there."""
-    before, after = (x[mesh.cells[:, 1:]] - x[mesh.cells[:, :1]] for x in (mesh.points, points))
+    frames = mesh.maps.frames
+    before, after = (x[frames[:, 1:]] - x[frames[:, :1]] for x in (mesh.points, points))
     overlap, square = (np.linalg.det(before @ edges.swapaxes(1, 2)) for edges in (after, before))
     return np.flatnonzero(overlap < square / 2)
 
@@ -134,24 +148,23 @@ def _among(points: Floats, others: Floats) -> Indices:
     return np.isin(first.view(row).ravel(), second.view(row).ravel())
 
 
-def _holders(simplices: Floats, points: Floats) -> Indices:
-    """For each point, one of the simplices (m, k + 1, n) that it lies in, or -1."""
+def _holders(vertices: Floats, rows: Indices, points: Floats) -> Indices:
+    """For each point, one of the straight edges or faces that it lies in, or -1."""
     from scipy.spatial import KDTree
 
-    centres = simplices.mean(axis=1)
-    radii = np.linalg.norm(simplices - centres[:, None], axis=2).max(axis=1)
-    near = KDTree(points).query_ball_point(centres, radii)
-    simplex = np.repeat(np.arange(len(near)), [len(found) for found in near])
-    point = np.concatenate(near).astype(int)
-    offsets = points[point] - simplices[simplex, 0]
-    gradients = barycentric_gradients(simplices.transpose(1, 2, 0))[..., simplex]
-    shares = np.einsum("knm,mn->mk", gradients, offsets)
-    edges = simplices[simplex, 1:] - simplices[simplex, :1]
-    aside = np.linalg.norm(offsets - np.einsum("mk,mkn->mn", shares, edges), axis=1)
-    inside = (shares.min(axis=1) > -_SLACK) & (shares.sum(axis=1) < 1 + _SLACK)
-    inside &= aside < 1e-11 * radii[simplex] + 1e-14 * np.abs(points).max()
-    holders = np.full(len(points), -1)
-    holders[point[inside]] = simplex[inside]
+    holders, sizes = np.full(len(points), -1), 1 + (np.diff(rows, axis=1) != 0).sum(axis=1)
+    for size in np.unique(sizes):
+        own = np.flatnonzero(sizes == size)
+        own = own[np.unique(find_rows(rows[own], rows[own]))]
+        faces = Mesh(vertices, {_SHAPES[size]: rows[own, :size]})
+        corners = vertices[faces.cells]
+        centres = corners.mean(axis=1)
+        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        near = KDTree(points).query_ball_point(centres, radii)
+        cells = np.repeat(np.arange(len(near)), [len(found) for found in near])
+        slack = 1e-11 * radii[cells] + 1e-14 * np.abs(points).max()
+        found = among_candidates(faces, points, np.concatenate(near).astype(int), cells, slack)[0]
+        holders[found >= 0] = own[found[found >= 0]]
     return holders
 
 

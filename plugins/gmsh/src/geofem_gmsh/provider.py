@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from geofem_core import GeofemWarning, InputError, Mesh, MeshProvider, make_mesh
-from geofem_core.extend import located, memory_limit, progress, unknown
+from geofem_core import GeofemWarning, InputError, Mesh, MeshProvider, curve, make_mesh
+from geofem_core.extend import as_sets, find_rows, located, memory_limit, progress, unknown
 
-from .fit import Level, ShapeFit
+from .fit import Level, ShapeFit, faces_in_order
 from .script import Copies
 from .shape import Shape
 
@@ -24,14 +24,20 @@ class Gmsh(MeshProvider):
     Args:
         path: A .geo, STEP, IGES or BREP file.
         size: The length that edges should have at most, roughly. Left out: Gmsh's own choice.
-        degree: That of the cells' geometry. Cells are straight for now, whatever it is.
+        degree: That of the cells' geometry. From 2 on, the cells are curved to fit the shape.
         unit: The unit of the coordinates and of `size`, for STEP and IGES: "mm", "m" and so on.
+        split: Cut into simplices the quadrilaterals, hexahedra and so on that a script asks for.
     """
 
     sample_options = ({"path": Path(__file__).with_name("sample.geo"), "size": 0.2},)
 
     def __init__(
-        self, path: Path, size: float | None = None, degree: int = 1, unit: str | None = None
+        self,
+        path: Path,
+        size: float | None = None,
+        degree: int = 1,
+        unit: str | None = None,
+        split: bool = True,
     ) -> None:
         if size is not None and not 0 < size < math.inf:
             raise InputError(f"size must be positive, not {size}")
@@ -40,6 +46,7 @@ class Gmsh(MeshProvider):
         if unit is not None and unit not in _UNITS:
             raise unknown("unit", unit, _UNITS)
         self.path, self.size, self.degree, self.unit = Path(path), size, degree, unit
+        self.split = split
 
     def mesh(self) -> Mesh:
         copies = Copies(self.path)
@@ -51,17 +58,15 @@ class Gmsh(MeshProvider):
             shape.run(folder, "mesh", size=self.size, most_cells=memory_limit() / _BYTES_PER_CELL)
             marked = self._read(folder / "mesh.msh")
             entities = json.loads((folder / "entities.json").read_text("utf-8"))
-        if self.degree > 1:
-            self._warn(
-                f"degree is {self.degree}, but cells are straight; refine to follow the shape"
-            )
-        return _fitted(marked, shape, **entities)
+        mesh = _fitted(marked, shape, **entities)
+        with located(self.path):
+            return mesh if mesh.fit is None or self.degree == 1 else curve(mesh, self.degree)
 
     def _read(self, file: Path) -> Mesh:
         """The reader's messages are passed on without the name of the scratch file."""
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                mesh = make_mesh("geofem-meshio:file", path=file, flatten=False)
+                mesh = make_mesh("geofem-meshio:file", path=file, flatten=False, split=self.split)
         except InputError as error:
             raise InputError(str(error).replace(f"{file}: ", "in Gmsh's mesh, ")) from None
         for warning in caught:
@@ -85,11 +90,12 @@ def _fitted(
     for dim in {dim for dim, _ in marks.values() if dim < count}:
         own = {tag: marked.groups[name].members for name, (d, tag) in marks.items() if d == dim}
         members = np.concatenate(list(own.values()))
-        rows[dim] = marked.cells[members] if dim == marked.dim else members
+        faces = faces_in_order(marked, dim)
+        rows[dim] = faces[members if dim == marked.dim else find_rows(members, as_sets(faces, 1))]
         tags[dim] = np.repeat(list(own), list(map(len, own.values())))
     dropped = marked.points[0, count:]
     fit, bent = None, {(dim, tag) for dim, tag in curved if dim in rows}
     if bent:
         fit = ShapeFit(shape, Level.of(points, rows, tags), bent, dropped, scale)
     groups = {name: group for name, group in marked.groups.items() if name not in marks}
-    return Mesh(points, marked.cells, groups=groups, fit=fit)
+    return Mesh(points, marked.maps.take()[0], groups=groups, fit=fit)

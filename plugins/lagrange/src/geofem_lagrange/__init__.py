@@ -1,24 +1,50 @@
-"""Lagrange elements of any degree k on simplices of any dimension.
+"""Lagrange elements of any degree, on cells of any shape and dimension.
 
-The node with barycentric coordinates a / k, for a multi-index a, has Silvester's shape function
-
-    prod_i S_{a_i}(lambda_i),    S_m(t) = prod_{j<m} (k t - j) / (j + 1),
-
-which is 1 there and 0 at every other node. It belongs to the face where a_i > 0.
+The unknowns are the values at equally spaced nodes. The functions are those of `lagrange_table`,
+with which the core maps curved cells too: of total degree k on a simplex, and of degree k along
+each axis of a quadrilateral or hexahedron.
 """
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from geofem_core import InputError, Mesh, MeshSpace, hookimpl
-from geofem_core.extend import Components, Floats, as_shape, lattice, require_memory
+from geofem_core.extend import (
+    CellShape,
+    Components,
+    Floats,
+    as_shape,
+    lagrange_table,
+    require_memory,
+)
 
 from .vertex_rule import VertexRule
 
 # Equally spaced nodes lose about a factor of 2 per degree, and a stiffness matrix twice that.
 _HIGHEST_DEGREE = 20
+_HIGHEST_ON_PYRAMIDS = 9
+
+
+class _Element:
+    """The functions on one shape: those of the vertices first, then by the size of their faces."""
+
+    def __init__(self, shape: CellShape, degree: int, continuous: bool) -> None:
+        whole = tuple(range(len(shape.vertices)))
+        faces = shape.attachments(degree) if degree else [whole]
+        self._shape, self._degree = shape, degree
+        self._order = sorted(range(len(faces)), key=lambda node: (len(faces[node]), faces[node]))
+        self.attachments = [faces[node] if continuous else whole for node in self._order]
+
+    def tabulate(self, points: Floats) -> Floats:
+        return lagrange_table(self._shape, self._degree, points, self._order)[None]
+
+    def functionals(self) -> tuple[Floats, None]:
+        if not self._degree:
+            return self._shape.vertices.mean(axis=0)[:, None], None
+        return np.asarray(self._shape.lattice(self._degree)[self._order].T / self._degree), None
 
 
 class Lagrange(MeshSpace):
@@ -30,6 +56,7 @@ class Lagrange(MeshSpace):
         continuous: Whether cells share the nodes on their common faces.
     """
 
+    takes_any_cells = True
     sample_options = (
         *({"degree": degree} for degree in range(5)),
         {"degree": 2, "shape": [2]},
@@ -39,60 +66,35 @@ class Lagrange(MeshSpace):
     def __init__(
         self, mesh: Mesh, degree: int = 1, shape: int | Sequence[int] = (), continuous: bool = True
     ) -> None:
-        require_memory(
-            100 * math.comb(mesh.dim + max(degree, 0), mesh.dim) ** 2,
-            f"an element of degree {degree} in {mesh.dim}D",
-        )
-        if not 0 <= degree <= _HIGHEST_DEGREE:
-            raise InputError(
-                f"degree must be 0 to {_HIGHEST_DEGREE}, not {degree}; "
-                "above that, equally spaced nodes leave no correct digits"
+        for cell in mesh.maps.blocks:
+            require_memory(
+                100 * cell.node_count(max(degree, 0)) ** 2,
+                f"an element of degree {degree} in {mesh.dim}D",
             )
-        shape = as_shape(shape)
+            highest = _HIGHEST_ON_PYRAMIDS if cell.name == "pyramid" else _HIGHEST_DEGREE
+            if not 0 <= degree <= highest:
+                raise InputError(
+                    f"degree must be 0 to {highest}, not {degree}; "
+                    "above that, equally spaced nodes leave no correct digits"
+                )
+        shape, degree = as_shape(shape), int(degree)
         self.continuous = bool(continuous) and degree > 0
-        indices = lattice(mesh.dim, degree)
-        faces = [tuple(np.flatnonzero(index).tolist()) for index in indices]
-        order = sorted(range(len(faces)), key=lambda node: (len(faces[node]), faces[node]))
-        self._indices = indices[order]
-        whole = tuple(range(mesh.dim + 1))
-        attachments = [faces[node] if self.continuous else whole for node in order]
-        super().__init__(mesh, int(degree), attachments, shape, copies=math.prod(shape))
+        elements = {cell: _Element(cell, degree, self.continuous) for cell in mesh.maps.blocks}
+        self._largest = max(elements.values(), key=lambda element: len(element.attachments))
+        super().__init__(
+            mesh, degree, self._largest.attachments, shape, math.prod(shape), elements=elements
+        )
 
     def tabulate(self, points: Floats) -> Floats:
-        dim, count = points.shape
-        table = np.zeros((1, 1 + dim, len(self._indices), count))
-        table[0, 0] = 1
-        if self.degree:
-            factors, slopes = self._silvester(
-                np.concatenate([1 - points.sum(axis=0, keepdims=True), points])
-            )
-            values, gradients = table[0, 0], table[0, 1:]
-            # The product rule, a factor at a time.
-            for vertex, powers in enumerate(self._indices.T):
-                factor, slope = factors[powers, vertex], slopes[powers, vertex] * values
-                if vertex:
-                    gradients *= factor
-                    gradients[vertex - 1] += slope
-                else:
-                    gradients -= slope
-                values *= factor
-        return table
+        return self._largest.tabulate(points)
 
     def functionals(self) -> tuple[Floats, None]:
-        if not self.degree:
-            return np.full((self.mesh.dim, 1), 1 / (self.mesh.dim + 1)), None
-        return self._indices.T[1:] / self.degree, None
+        return self._largest.functionals()
 
-    def _silvester(self, barycentric: Floats) -> tuple[Floats, Floats]:
-        """S_m and its derivative for m = 0 to k. Shapes (k + 1, dim + 1, p)."""
-        k = self.degree
-        factors = np.ones((k + 1, *barycentric.shape))
-        slopes = np.zeros((k + 1, *barycentric.shape))
-        for m in range(k):
-            step = (k * barycentric - m) / (m + 1)
-            factors[m + 1] = factors[m] * step
-            slopes[m + 1] = slopes[m] * step + factors[m] * (k / (m + 1))
-        return factors, slopes
+    @cached_property
+    def _largest(self) -> _Element:
+        """Only a pickle of release 0.1 comes without, and its mesh has one shape."""
+        return _Element(next(iter(self.mesh.maps.blocks)), self.degree, self.continuous)
 
 
 @hookimpl

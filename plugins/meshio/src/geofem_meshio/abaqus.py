@@ -15,7 +15,8 @@ from geofem_core import InputError
 from geofem_core.extend import Floats, read_text
 
 from .abaqus_sets import Addition, gather_sets
-from .contents import Contents, Elements
+from .contents import SHAPES, Contents, Elements
+from .node_orders import vtk_layout
 
 # Families of element names, each with the shape for every node count that it has.
 _FAMILIES = (
@@ -127,7 +128,8 @@ class _Reader:
         shape, width = _element(options["TYPE"].upper())
         rows = np.array(_words(",".join(lines)), np.int64).reshape(-1, 1 + width)
         nodes = rows[:, [1, 3, 2]] if (shape, width) == ("line", 3) else rows[:, 1:]
-        self.blocks.append(Elements(shape, nodes, rows[:, 0]))
+        layout = vtk_layout(SHAPES[shape], width) if width > len(SHAPES[shape].vertices) else None
+        self.blocks.append(Elements(shape, nodes, rows[:, 0], layout=layout))
         if name := options.get("ELSET"):
             self.additions.append(Addition("ELSET", name, self.in_part, rows[:, 0]))
 

@@ -1,28 +1,45 @@
-"""From a file's contents to a Mesh: simplices only, each once, on the points that they use."""
+"""From a file's contents to a Mesh: each cell once, on the points that are its vertices."""
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from geofem_core import InputError, Mesh
 from geofem_core.extend import (
     BadCellError,
+    CellShape,
     Floats,
+    Group,
     Indices,
+    as_sets,
     cell_faces,
+    cell_shape,
     find_rows,
     format_point,
     lone_facets,
     parents_of,
     ranges,
+    unique_rows,
 )
 
-from .contents import SHAPES, Contents, Elements
+from .contents import Contents, Elements
 from .cracks import join_coinciding, unmatched_contact
-from .splitting import edges_of, simplices_of
+from .curving import Sources
+from .splitting import simplices_of, whole_cells
 
 _KINDS = ("point", "curve", "surface", "volume")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of `MeshFile`."""
+
+    merge: bool
+    flatten: bool
+    curved: bool
+    split: bool
 
 
 class Builder:
@@ -31,11 +48,10 @@ class Builder:
         cell_blocks: The blocks of the highest dimension.
         owners: For each cell, its element among those blocks together.
         used: For each of the mesh's points, its position in the file.
+        whole: Whether the cells are the elements themselves.
     """
 
-    def __init__(
-        self, contents: Contents, merge: bool, flatten: bool, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, contents: Contents, options: Options, warn: Callable[[str], None]) -> None:
         self.contents, self.warn = contents, warn
         self.owners: Indices
         blocks = [block for block in contents.blocks if len(block.nodes)]
@@ -46,20 +62,35 @@ class Builder:
         self._check_nodes(blocks)
         for message in contents.warnings:
             warn(message)
-        joined = join_coinciding(contents, self.cell_blocks, merge, warn)
-        cells, members = self._simplices(blocks)
-        self._note_changes()
+        joined = join_coinciding(contents, self.cell_blocks, options.merge, warn)
+        simplicial = all(block.cell_shape.is_simplex for block in self.cell_blocks)
+        self.whole, self._split = simplicial or not options.split, simplicial or options.split
+        cells, kinds, members = self._cells(blocks)
+        self._note_changes(options.curved)
 
         # Format 2.2 lists an element again for each further group that it is in.
-        cells = np.sort(cells, axis=1)
-        first = find_rows(cells, cells)
-        kept = first == np.arange(len(cells))
-        cell_number = (np.cumsum(kept) - 1)[first]
-        self.owners, self._repeats = self.owners[kept], (cell_number[~kept], self.owners[~kept])
+        sets = as_sets(cells, cells.shape[1])
+        first = find_rows(sets, sets)
+        kept = np.flatnonzero(first == np.arange(len(cells)))
+        kept = kept[np.argsort(kinds[kept], kind="stable")]
+        cell_number = np.empty(len(cells), np.int64)
+        cell_number[kept] = np.arange(len(kept))
+        cell_number, again = cell_number[first], first != np.arange(len(cells))
+        self.owners, self._repeats = self.owners[kept], (cell_number[again], self.owners[again])
         self.used = np.flatnonzero(np.bincount(cells.ravel(), minlength=len(contents.points)))
         self._point_number = np.full(len(contents.points), -1, np.int32)
         self._point_number[self.used] = np.arange(len(self.used))
-        self.cells = self._point_number[cells][kept]  # Still ascending in each row.
+        by_shape = {
+            shape: (sets if shape.is_simplex else cells)[
+                kept[kinds[kept] == kind], : len(shape.vertices)
+            ]
+            for kind, shape in enumerate(self._shapes)
+        }
+        self.sources = Sources(self.cell_blocks, by_shape, self.owners)
+        self._rows = {shape.name: self._point_number[rows] for shape, rows in by_shape.items()}
+        self._points = self._flattened(contents.points, options)
+        self._bends = self.sources.bends(self._points) if options.curved else None
+        self._bare = None if self._split else self._mesh({})
 
         groups = {key: cell_number[rows] for key, rows in members.items() if key[1] == self.dim}
         groups |= self._faces({key: rows for key, rows in members.items() if key[1] < self.dim})
@@ -69,14 +100,7 @@ class Builder:
             name if uses[name] == 1 else f"{_KINDS[dim]} {name}": rows
             for (name, dim), rows in groups.items()
         }
-        try:
-            self.mesh = Mesh(
-                self._flattened(contents.points[self.used], flatten), self.cells, groups=named
-            )
-        except BadCellError as error:
-            numbers = np.concatenate([block.numbers for block in self.cell_blocks])
-            raise InputError(f"element {numbers[self.owners[error.cell]]} {error.reason}") from None
-
+        self.mesh = self._mesh(named)
         if (
             len(joined)
             and (point := unmatched_contact(self.mesh, self._point_number[joined])) is not None
@@ -94,8 +118,25 @@ class Builder:
         found[cells[given]] = values[copies[given]]
         return found
 
-    def _flattened(self, points: Floats, flatten: bool) -> Floats:
+    def _mesh(self, groups: dict[str, Indices]) -> Mesh:
+        try:
+            return Mesh(self._points[self.used], self._rows, groups=groups, bends=self._bends)
+        except BadCellError as error:
+            numbers = np.concatenate([block.numbers for block in self.cell_blocks])
+            message = f"element {numbers[self.owners[error.cell]]} {error.reason}"
+            if self._bends is not None and error.cell in self._bends.cells:
+                message += (
+                    "; its further nodes bend it too far. Mesh it more finely or with high-order "
+                    "optimisation, or set curved = false"
+                )
+            raise InputError(message) from None
+
+    def _flattened(self, all_points: Floats, options: Options) -> Floats:
         """Without the constant coordinates, from the last on, that the cells can spare."""
+        shaping = np.zeros(len(all_points), bool)
+        for block in self.cell_blocks:
+            shaping[block.nodes if options.curved else block.corners] = True
+        points, flatten = all_points[shaping], options.flatten
         extent, axes = np.ptp(points, axis=0), np.arange(points.shape[1])
         constant = axes[extent <= 1e-12 * extent.max() + 1e-15 * np.abs(points).max(axis=0)]
         kept = np.delete(axes, constant[::-1][: max(len(axes) - self.dim, 0) * flatten])
@@ -107,7 +148,7 @@ class Builder:
                 f"the mesh is flat, so the file's {old} became {new}; set flatten = false to keep "
                 "all coordinates"
             )
-        return points[:, kept]
+        return all_points[:, kept]
 
     def _check_nodes(self, blocks: list[Elements]) -> None:
         points = self.contents.points
@@ -124,60 +165,82 @@ class Builder:
                     f"{format_point(points[nodes[0]])}"
                 )
 
-    def _note_changes(self) -> None:
-        split = Counter({block.shape: 0 for block in self.cell_blocks})
+    def _note_changes(self, curved: bool) -> None:
+        split: Counter[str] = Counter()
         for block in self.cell_blocks:
-            split[block.shape] += len(block.nodes) * (SHAPES[block.shape][1] > self.dim + 1)
+            split[block.shape] += len(block.nodes) * (
+                self._split and not block.cell_shape.is_simplex
+            )
+            if curved and block.layout is None and block.nodes.shape > block.corners.shape:
+                self.warn(
+                    f"the order of the {block.nodes.shape[1]} nodes of {len(block.nodes)} "
+                    f"{block.shape} cells is not known, so they were taken as straight between "
+                    "their corners"
+                )
         if +split:
             self.warn(
                 " and ".join(f"{count} {shape} cells" for shape, count in (+split).items())
-                + " were split into simplices"
-            )
-        if curved := sum(_count_curved(block, self.contents.points) for block in self.cell_blocks):
-            self.warn(
-                f"{curved} cells of higher order are curved, and were taken as straight between "
-                "their corners"
+                + " were split into simplices; set split = false to keep them"
             )
 
-    def _simplices(self, blocks: list[Elements]) -> tuple[Indices, dict[tuple[str, int], Indices]]:
-        """The cells, and each group by name and dimension: cell numbers, or rows of points."""
-        cells: list[Indices] = []
-        owners: list[Indices] = []
+    def _cells(
+        self, blocks: list[Elements]
+    ) -> tuple[Indices, Indices, dict[tuple[str, int], Indices]]:
+        """The cells, the number of each one's shape, and each group by name and dimension.
+
+        A group has cell numbers, or rows of points. Shorter rows repeat their last point.
+        """
+        cells, kinds, owners = [], [], []
         members: dict[tuple[str, int], list[Indices]] = {}
+        self._shapes: list[CellShape] = []
         cell_count = element_count = 0
         for block in blocks:
-            simplices, owner = simplices_of(block, self.contents.points, self.dim)
-            starts = np.searchsorted(owner, np.arange(len(block.nodes) + 1))
             for name, elements in block.groups.items():
                 if len(elements) and not 0 <= elements.min() <= elements.max() < len(block.nodes):
                     raise InputError(
                         f'the group "{name}" has an element that the file does not define'
                     )
-                chosen = ranges(starts[elements], np.diff(starts)[elements])
-                members.setdefault((name, block.dim), []).append(
-                    cell_count + chosen if block.dim == self.dim else simplices[chosen]
-                )
-            if block.dim == self.dim:
-                cells.append(simplices)
-                owners.append(element_count + owner)
-                cell_count = cell_count + len(simplices)
-                element_count = element_count + len(block.nodes)
+            for shape, rows, owner in self._batches(block):
+                starts = np.searchsorted(owner, np.arange(len(block.nodes) + 1))
+                for name, elements in block.groups.items():
+                    chosen = ranges(starts[elements], np.diff(starts)[elements])
+                    members.setdefault((name, block.dim), []).append(
+                        cell_count + chosen if block.dim == self.dim else rows[chosen]
+                    )
+                if block.dim == self.dim:
+                    self._shapes += [shape] * (shape not in self._shapes)
+                    cells.append(rows)
+                    kinds.append(np.full(len(rows), self._shapes.index(shape), np.int8))
+                    owners.append(element_count + owner)
+                    cell_count += len(rows)
+            element_count += len(block.nodes) * (block.dim == self.dim)
         self.owners = np.concatenate(owners)
-        return np.concatenate(cells), {key: np.concatenate(parts) for key, parts in members.items()}
+        groups = {key: np.concatenate(parts) for key, parts in members.items()}
+        return np.concatenate(cells), np.concatenate(kinds), groups
+
+    def _batches(self, block: Elements) -> list[tuple[CellShape, Indices, Indices]]:
+        if self._split:
+            simplex = cell_shape(f"simplex{block.dim}")
+            return [(simplex, *simplices_of(block, self.contents.points, self.dim))]
+        found = [(block.cell_shape, block.corners, np.arange(len(block.nodes)))]
+        return [
+            (shape, np.pad(rows, [(0, 0), (0, 2**block.dim - rows.shape[1])], "edge"), owner)
+            for shape, rows, owner in (whole_cells(block) if block.dim == self.dim else found)
+        ]
 
     def _faces(self, members: dict[tuple[str, int], Indices]) -> dict[tuple[str, int], Indices]:
         """Groups of lower dimension, less what is not part of any cell."""
         groups = {}
         for dim in range(self.dim):
             own = {
-                key: np.sort(self._point_number[rows], axis=1)
+                key: as_sets(self._point_number[rows], rows.shape[1])
                 for key, rows in members.items()
                 if key[1] == dim
             }
             if not own:
                 continue
             rows = np.concatenate(list(own.values()))
-            attached = (parents_of(self.cells, rows.clip(0)) >= 0) & (rows[:, 0] >= 0)
+            attached = self._are_faces(dim, rows.clip(0)) & (rows[:, 0] >= 0)
             cuts = np.cumsum([len(part) for part in own.values()])[:-1]
             for (key, part), keep in zip(own.items(), np.split(attached, cuts), strict=True):
                 groups[key] = part[keep]
@@ -188,38 +251,30 @@ class Builder:
                     )
         return groups
 
+    def _are_faces(self, dim: int, rows: Indices) -> Indices:
+        if self._bare is None:
+            return np.asarray(parents_of(next(iter(self._rows.values())), rows) >= 0)
+        distinct, ranks = unique_rows(rows)
+        return np.isin(ranks, self._bare.cells_around(Group(dim, distinct))[2])
+
     def _point_sets(self) -> dict[tuple[str, int], Indices]:
         """A set of nodes stands for the facets, or else the edges, that make it up.
 
         Otherwise a condition on it would leave the edges' own unknowns free at higher degrees.
         """
-        groups = {}
-        boundary = lone_facets(self.cells) if self.contents.point_sets else self.cells[:0]
+        if not self.contents.point_sets:
+            return {}
+        groups, bare, cells = {}, self._bare, next(iter(self._rows.values()))
+        boundary = lone_facets(cells) if bare is None else bare.boundary_facets
         for name, nodes in self.contents.point_sets.items():
             vertices = np.setdiff1d(self._point_number[nodes], [-1])
-            near = self.cells[np.isin(self.cells, vertices).any(axis=1)]
-            for faces in (boundary, *(cell_faces(near, dim) for dim in reversed(range(self.dim)))):
+            near = cells[np.isin(cells, vertices).any(axis=1)]
+            for step, dim in enumerate((self.dim - 1, *reversed(range(self.dim)))):
+                faces = boundary
+                if step:
+                    faces = cell_faces(near, dim) if bare is None else bare.faces(dim)[0]
                 inside = faces[np.isin(faces, vertices).all(axis=1)]
                 if len(np.unique(inside)) == len(vertices):
-                    groups[name, faces.shape[1] - 1] = inside
+                    groups[name, dim] = inside
                     break
         return groups
-
-
-def _count_curved(block: Elements, points: Floats) -> int:
-    """Elements that have an edge with none of their further nodes on the line between its ends."""
-    corners = SHAPES[block.shape][1]
-    if block.nodes.shape[1] == corners:
-        return 0
-    curved = np.zeros(len(block.nodes), bool)
-    for start in range(0, len(curved), 1 << 15):
-        nodes = points[block.nodes[start : start + (1 << 15)]]
-        for first, second in edges_of(block.shape):
-            edge = nodes[:, second, None] - nodes[:, first, None]
-            offsets = nodes[:, corners:] - nodes[:, first, None]
-            square = (edge**2).sum(axis=2, keepdims=True) + 1e-300
-            aside = offsets - (offsets * edge).sum(axis=2, keepdims=True) / square * edge
-            curved[start : start + len(nodes)] |= (aside**2).sum(axis=2).min(
-                axis=1
-            ) > 1e-12 * square[:, 0, 0]
-    return int(curved.sum())

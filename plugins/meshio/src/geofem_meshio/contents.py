@@ -5,18 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geofem_core import InputError
-from geofem_core.extend import Floats, Indices
+from geofem_core.extend import CellShape, Floats, Indices, cell_shape
 
-# Each shape's dimension and number of corners. Corners come first among an element's nodes.
+from .node_orders import Layout
+
+# By meshio's names. Corners come first among an element's nodes.
 SHAPES = {
-    "vertex": (0, 1),
-    "line": (1, 2),
-    "triangle": (2, 3),
-    "quad": (2, 4),
-    "tetra": (3, 4),
-    "pyramid": (3, 5),
-    "wedge": (3, 6),
-    "hexahedron": (3, 8),
+    "vertex": cell_shape("point"),
+    "line": cell_shape("line"),
+    "triangle": cell_shape("triangle"),
+    "quad": cell_shape("quadrilateral"),
+    "tetra": cell_shape("tetrahedron"),
+    "pyramid": cell_shape("pyramid"),
+    "wedge": cell_shape("prism"),
+    "hexahedron": cell_shape("hexahedron"),
 }
 
 
@@ -28,6 +30,7 @@ class Elements:
         nodes: Shape (elements, nodes each): positions among the file's points.
         numbers: What the file calls each element.
         groups: By name, positions within this block.
+        layout: Where the nodes lie, if there are more than the corners and their order is known.
     """
 
     shape: str
@@ -35,14 +38,19 @@ class Elements:
     numbers: Indices
     groups: dict[str, Indices] = field(default_factory=dict)
     data: dict[str, Floats] = field(default_factory=dict)
+    layout: Layout | None = None
+
+    @property
+    def cell_shape(self) -> CellShape:
+        return SHAPES[self.shape]
 
     @property
     def dim(self) -> int:
-        return SHAPES[self.shape][0]
+        return self.cell_shape.dim
 
     @property
     def corners(self) -> Indices:
-        return self.nodes[:, : SHAPES[self.shape][1]]
+        return self.nodes[:, : len(self.cell_shape.vertices)]
 
 
 @dataclass

@@ -16,7 +16,6 @@ from geofem_core.extend import (
 )
 
 from .contents import Contents, Elements
-from .splitting import edges_of
 
 _NEAR = 1e-6  # Of the shortest edge at a point. Files often keep few digits.
 _CHUNK = 1 << 14  # Cells whose arrays stay in the cache.
@@ -65,7 +64,7 @@ def _reach(points: Floats, cell_blocks: list[Elements], all_edges: bool = False)
     for block in cell_blocks:
         for corners in np.array_split(block.corners, 1 + len(block.corners) // _CHUNK):
             near = np.full(len(corners), 1e99)
-            for edge in edges_of(block.shape) if all_edges else [(0, 1)]:
+            for _, edge in block.cell_shape.faces(1)[: None if all_edges else 1]:
                 ends = points.take(corners[:, edge], axis=0)
                 lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
                 near = np.minimum(near, np.where(lengths > 0, _NEAR * lengths, 1e99))
@@ -75,6 +74,8 @@ def _reach(points: Floats, cell_blocks: list[Elements], all_edges: bool = False)
 
 def unmatched_contact(mesh: Mesh, joined: Indices) -> Floats | None:
     """A joined vertex where two boundary facets still face each other, if there is one."""
+    if not mesh.maps.simplicial:
+        mesh = Mesh(mesh.points, mesh.maps.simplices()[0])
     facets = mesh.boundary_facets[np.isin(mesh.boundary_facets, joined).any(axis=1)]
     cells = mesh.cells[np.isin(mesh.cells, joined).any(axis=1)]
     cell, face = np.divmod(find_rows(facets, cell_faces(cells, mesh.dim - 1)), mesh.dim + 1)

@@ -13,24 +13,27 @@ import numpy as np
 from geofem_core import InputError
 from geofem_core.extend import Floats, Indices, decode, wide_encoding
 
-from .contents import Contents, Elements, Lookup
+from .contents import SHAPES, Contents, Elements, Lookup
 from .gmsh_stream import INT, REAL, SIZE, Numbers, first_lines, sections
+from .node_orders import Layout, gmsh_layout
 
-# By shape: Gmsh's element types, each with its number of nodes.
+# By shape: Gmsh's types from order 1 up, then from order 2 up those with nodes on edges only.
 _TYPES = {
-    "vertex": {15: 1},
-    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36},
-    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
-    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
-    "wedge": {6: 6, 13: 18, 18: 15},
-    "pyramid": {7: 5, 14: 14, 19: 13},
+    "vertex": ((15,), ()),
+    "line": ((1, 8, 26, 27, 28, *range(62, 67)), ()),
+    "triangle": ((2, 9, 21, 23, 25, *range(42, 47)), (9, 20, 22, 24, *range(52, 57))),
+    "quad": ((3, 10, 36, 37, 38, *range(47, 52)), (16, 39, 40, 41, *range(57, 62))),
+    "tetra": ((4, 11, 29, 30, 31, *range(71, 76)), (11, 137, 32, 33, *range(79, 84))),
+    "hexahedron": ((5, 12, *range(92, 99)), (17, *range(99, 106))),
+    "wedge": ((6, 13, 90, 91, *range(106, 111)), (18, *range(111, 118))),
+    "pyramid": ((7, 14, *range(118, 125)), (19, *range(125, 132))),
 }
 _ELEMENT = {
-    number: (shape, nodes) for shape, types in _TYPES.items() for number, nodes in types.items()
+    number: (shape, order, complete)
+    for shape, families in _TYPES.items()
+    for complete, numbers in zip((True, False), families, strict=True)
+    for order, number in enumerate(numbers, 1 if complete else 2)
 }
-_TETRA10 = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # To VTK's order, which the other readers deliver.
 
 
 def is_gmsh(data: bytes) -> bool:
@@ -103,8 +106,6 @@ class _Reader:
         contents = Contents(np.concatenate(self.coordinates), tags, self.blocks)
         contents.resolve_nodes()
         for block in self.blocks:
-            if (block.shape, block.nodes.shape[1]) == ("tetra", 10):
-                block.nodes = block.nodes[:, _TETRA10]
             named: dict[str, list[Indices]] = {}
             for number, members in block.groups.items():
                 named.setdefault(self.names.get((block.dim, number)) or number, []).append(members)
@@ -172,10 +173,10 @@ class _Reader:
     def _elements_4(self, numbers: Numbers) -> None:
         for _ in range(numbers.take(SIZE, 4)[0]):
             (dim, entity, kind), count = numbers.take(INT, 3).tolist(), numbers.one(SIZE)
-            shape, width = _element(kind)
+            shape, width, layout = _element(kind)
             tags, nodes = numbers.table(count, (SIZE, 1), (SIZE, width))
             groups = {str(tag): np.arange(count) for tag in self.physicals.get((dim, entity), ())}
-            self.blocks.append(Elements(shape, nodes, tags[:, 0], groups))
+            self.blocks.append(Elements(shape, nodes, tags[:, 0], groups, layout=layout))
 
     def _nodes_2(self, numbers: Numbers, count: int) -> None:
         tags, coordinates = numbers.table(count, (INT, 1), (REAL, 3))
@@ -199,7 +200,8 @@ class _Reader:
             order = np.argsort(physical, kind="stable")
             members = np.split(order, np.flatnonzero(np.diff(physical[order])) + 1)
             groups = {str(physical[group[0]]): group for group in members if physical[group[0]]}
-            self.blocks.append(Elements(_element(kind)[0], nodes, tags, groups))
+            shape, _, layout = _element(kind)
+            self.blocks.append(Elements(shape, nodes, tags, groups, layout=layout))
 
     def _data(self, name: str, body: memoryview) -> None:
         """A later time step replaces an earlier one."""
@@ -244,10 +246,15 @@ def _runs_2(words: Indices, binary: bool) -> Iterator[tuple[int, Indices, Indice
         )
 
 
-def _element(kind: int) -> tuple[str, int]:
+def _element(kind: int) -> tuple[str, int, Layout | None]:
+    """Its shape, its number of nodes, and where those lie."""
     if kind not in _ELEMENT:
-        raise InputError(f"Gmsh's element type {kind} is not supported; mesh with a lower order")
-    return _ELEMENT[kind]
+        raise InputError(f"Gmsh's element type {kind} is not supported")
+    shape, order, complete = _ELEMENT[kind]
+    if order == 1:
+        return shape, len(SHAPES[shape].vertices), None
+    layout = gmsh_layout(SHAPES[shape], order, complete)
+    return shape, len(layout.places), layout
 
 
 def _spread(values: Floats, positions: Indices) -> Floats:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from geofem_core import InputError
-from geofem_core.extend import Indices, decode, read_text, unknown, wide_encoding
+from geofem_core.extend import Floats, Indices, decode, read_text, unknown, wide_encoding
 
 from .contents import SHAPES, Contents, Elements
+from .node_orders import layout_by_places
 
 # The names under which converters store each element's group number.
 _TAG_ARRAYS = (
@@ -50,14 +51,16 @@ def read_with_meshio(path: Path, data: bytes, tags: str | None) -> Contents:
             )
         nodes = np.asarray(cells.data)
         if not len(nodes):
-            nodes = np.zeros((0, SHAPES[shape][1]), int)
-        if nodes.ndim != 2 or nodes.shape[1] < SHAPES[shape][1]:
+            nodes = np.zeros((0, len(SHAPES[shape].vertices)), int)
+        if nodes.ndim != 2 or nodes.shape[1] < len(SHAPES[shape].vertices):
             raise InputError(f"the {shape} cells have too few nodes; is the file cut off?")
         blocks.append(Elements(shape, nodes.astype(np.int64), first + np.arange(len(nodes))))
         first += 0 if base else len(nodes)  # These formats number each shape by itself.
     points = np.asarray(source.points, float)
     if points.ndim != 2 or not points.size:
         raise InputError("the file has no points")
+    for block, cells in zip(blocks, source.cells, strict=True):
+        _find_layout(block, points, cells.type)
     contents = Contents(points, base + np.arange(len(points)), blocks)
     contents.warnings += [f"meshio: {remark}" for remark in dict.fromkeys(remarks)]
     used = _add_groups(source, contents, tags)
@@ -66,6 +69,14 @@ def read_with_meshio(path: Path, data: bytes, tags: str | None) -> Contents:
         for block, values in zip(blocks, arrays if _is_field(name, used) else (), strict=False):
             block.data[name] = values
     return contents
+
+
+def _find_layout(block: Elements, points: Floats, kind: str) -> None:
+    nodes = block.nodes[:, : 6 if kind == "triangle7" else None]  # Its last node is a bubble's.
+    if nodes.shape == block.corners.shape or not 0 <= nodes.min() <= nodes.max() < len(points):
+        return
+    if np.abs(sample := points[nodes[:: 1 + len(nodes) // 200]]).max() < 1e100:
+        block.layout = layout_by_places(block.cell_shape, sample, kind not in ("quad6", "wedge12"))
 
 
 @contextlib.contextmanager
@@ -84,6 +95,8 @@ def _read(path: Path) -> tuple[Any, list[str]]:
     """meshio's mesh, and the warnings that it printed."""
     import meshio
 
+    # meshio 5.3 reads these two kinds, and then fails as it lacks their dimension.
+    getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
     suffix = "".join(path.suffixes[-2:]).lower()
     known = meshio.extension_to_filetypes
     formats = known.get(suffix) or known.get(path.suffix.lower())

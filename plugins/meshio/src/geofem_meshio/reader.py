@@ -18,10 +18,9 @@ from geofem_core import (
 from geofem_core.extend import Floats, find_rows, located, progress, read_bytes
 
 from .abaqus import read_abaqus
-from .building import Builder
+from .building import Builder, Options
 from .gmsh import is_gmsh, read_gmsh
 from .matlab import from_arrays, read_matlab
-from .node_orders import QUADRATIC
 from .other_formats import read_with_meshio
 
 
@@ -33,6 +32,8 @@ class MeshFile(MeshProvider):
         merge: Join nodes that coincide.
         tags: The array on cells that holds group numbers, if it has no customary name.
         flatten: Drop a coordinate that is constant.
+        curved: Follow the further nodes of elements of higher order. Otherwise cells are straight.
+        split: Cut quadrilaterals, hexahedra, prisms and pyramids into simplices.
     """
 
     sample_options = ({"path": Path(__file__).with_name("sample.vtk")},)
@@ -43,8 +44,10 @@ class MeshFile(MeshProvider):
         merge: bool = False,
         tags: str | None = None,
         flatten: bool = True,
+        curved: bool = True,
+        split: bool = True,
     ) -> None:
-        self.path, self.merge, self.tags, self.flatten = path, merge, tags, flatten
+        self.path, self.tags, self._options = path, tags, Options(merge, flatten, curved, split)
         self._builder: Builder | None = None
 
     def mesh(self) -> Mesh:
@@ -66,20 +69,22 @@ class MeshFile(MeshProvider):
             del data
             self._builder = Builder(
                 contents,
-                self.merge,
-                self.flatten,
+                self._options,
                 lambda text: warnings.warn(f"{path}: {text}", GeofemWarning, stacklevel=2),
             )
             return self._builder.mesh
 
     def fields(self, mesh: Mesh) -> dict[str, Function]:
-        """Data on points as degree 1, or 2 on quadratic simplices; on cells as degree 0."""
+        """Data on points as degree 1, or 2 on whole quadratic cells; on cells as degree 0."""
         built = self._builder
         if built is None:
             return {}
-        degree, nodes = _point_nodes(built)
+        degrees = {block.layout and block.layout.degree for block in built.cell_blocks}
         found = {
-            name: (degree, values[nodes]) for name, values in built.contents.point_data.items()
+            name: (2, _quadratic(built, values))
+            if built.whole and degrees == {2}
+            else (1, values[built.used])
+            for name, values in built.contents.point_data.items()
         }
         for name in built.cell_blocks[0].data:
             found[f"{name} (cells)" if name in found else name] = 0, built.on_cells(name)
@@ -87,22 +92,18 @@ class MeshFile(MeshProvider):
             return {name: _function(mesh, name, *entry) for name, entry in found.items()}
 
 
-def _point_nodes(built: Builder) -> tuple[int, Any]:
-    """The degree, and the file's point for each node of the Lagrange space of that degree."""
-    order = QUADRATIC[built.dim][1]
-    widths = {(block.nodes.shape[1], block.corners.shape[1]) for block in built.cell_blocks}
-    if widths != {(len(order), built.dim + 1)}:
-        return 1, built.used
+def _quadratic(built: Builder, data: Floats) -> Floats:
+    """Data on the file's points, at the nodes of the Lagrange space of degree 2."""
     space = make_space("lagrange", built.mesh, degree=2)
     assert isinstance(space, MeshSpace)
-    elements = np.concatenate([block.nodes for block in built.cell_blocks])
-    listed = np.sort(elements[:, order], axis=2).reshape(-1, 2)
-    ends = [(face[0], face[-1]) for face in space.attachments]
-    nodes = np.empty(space.node_count, int)
-    nodes[space.cell_nodes.ravel()] = elements.ravel()[
-        find_rows(built.used[built.mesh.cells[:, ends]].reshape(-1, 2), listed)
-    ]
-    return 2, nodes
+    on_cells = built.sources.at_nodes(data.reshape(len(data), -1), 2)
+    values = np.empty((space.node_count, on_cells.shape[2]), on_cells.dtype)
+    for shape, block in built.mesh.maps.blocks.items():
+        own = np.rint(2 * space.on_shape(shape).functionals()[0].T).astype(int)
+        values[space.cell_nodes[block, : len(own)]] = on_cells[
+            block, find_rows(own, shape.lattice(2))
+        ]
+    return values.reshape(-1, *data.shape[1:])
 
 
 def _function(mesh: Mesh, name: str, degree: int, values: Floats) -> Function:

@@ -6,11 +6,12 @@ face depends on its own vertex numbers alone, so neighbours agree.
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from geofem_core import InputError
-from geofem_core.extend import Floats, Indices
+from geofem_core.extend import CellShape, Floats, Indices, unique_rows
 
 from .contents import SHAPES, Elements
 
@@ -30,14 +31,41 @@ _FACETS: dict[str, list[tuple[int, ...]]] = {
 }
 
 
-def edges_of(shape: str) -> set[tuple[int, ...]]:
-    if shape not in _FACETS:
-        return set(itertools.combinations(range(SHAPES[shape][1]), 2))
-    return {
-        tuple(sorted((facet[i - 1], facet[i])))
-        for facet in _FACETS[shape]
-        for i in range(len(facet))
-    }
+def whole_cells(block: Elements) -> list[tuple[CellShape, Indices, Indices]]:
+    """The elements as they are, in batches: a shape, the cells, and the element of each.
+
+    An element with a node twice is a lower shape in disguise, and becomes that shape.
+    """
+    corners = block.corners
+    collapsed = (np.diff(np.sort(corners, axis=1), axis=1) == 0).any(axis=1)
+    found = [(block.cell_shape, corners[~collapsed], np.flatnonzero(~collapsed))]
+    elements = np.flatnonzero(collapsed)
+    firsts = (corners[elements, :, None] == corners[elements, None]).argmax(axis=2)
+    patterns, kinds = unique_rows(firsts)
+    for kind, pattern in enumerate(patterns):
+        own = elements[kinds == kind]
+        if (match := _undisguised(block.cell_shape, pattern.tolist())) is None:
+            raise InputError(
+                f"element {block.numbers[own[0]]} has a node twice, and what is left of it has "
+                "none of the shapes of cells; set split = true"
+            )
+        found.append((match[0], corners[own][:, match[1]], own))
+    return [batch for batch in found if len(batch[1])]
+
+
+def _undisguised(shape: CellShape, same: list[int]) -> tuple[CellShape, tuple[int, ...]] | None:
+    """The shape that has the edges which are left, and which corners its vertices are."""
+
+    def edges(own: CellShape, names: Sequence[int]) -> set[frozenset[int]]:
+        ends = ({names[vertex] for vertex in edge.vertices} for edge in own.faces(1))
+        return {frozenset(pair) for pair in ends if len(pair) == 2}
+
+    for other in SHAPES.values():
+        if (other.dim, len(other.vertices)) == (shape.dim, len(set(same))):
+            for order in itertools.permutations(sorted(set(same))):
+                if edges(other, order) == edges(shape, same):
+                    return other, order
+    return None
 
 
 def simplices_of(block: Elements, points: Floats, top_dim: int) -> tuple[Indices, Indices]:
@@ -91,7 +119,7 @@ def _refuse_folded(simplices: Indices, owners: Indices, points: Floats, block: E
     if folded.any():
         raise InputError(
             f"element {block.numbers[folded.argmax()]} is too twisted or flat to be cut into "
-            "simplices"
+            "simplices; split = false may keep it whole"
         )
 
 

@@ -1,12 +1,14 @@
 """Files for ParaView.
 
 Degree 2 is written as quadratic cells. Higher degrees are written as the linear cells between their
-nodes, which every reader understands, so no nodal value is lost.
+nodes, which every reader understands, so no nodal value is lost. So are pyramids, for which VTK has
+no cell with all 14 nodes.
 """
 
 import contextlib
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -15,13 +17,24 @@ from xml.etree import ElementTree
 import numpy as np
 
 from geofem_core import Function, InputError, Mesh, Writer
-from geofem_core.extend import Floats, Indices, NodalValues, find_rows, lattice, nodal_values
+from geofem_core.extend import (
+    CellShape,
+    Floats,
+    Indices,
+    NodalValues,
+    find_rows,
+    nodal_values,
+)
 
-from .node_orders import LINEAR, QUADRATIC
+from .contents import SHAPES
+from .node_orders import vtk_layout
+
+_NAMES = {shape: name for name, shape in SHAPES.items()}
 
 
 class _Meshio(Writer):
     file_format: str
+    takes_any_cells = True
 
     def check(self, mesh: Mesh) -> None:
         if mesh.ambient_dim > 3:
@@ -33,14 +46,13 @@ class _Meshio(Writer):
         import meshio
 
         values = nodal_values(mesh, fields)
-        kind, cells = _cells(values)
-        each = len(cells) // len(mesh.cells)
+        batches = _cells(values)
         result = meshio.Mesh(
             _padded(values.points, mesh.ambient_dim),
-            [(kind, cells)],
+            [(kind, cells) for kind, cells, _ in batches],
             point_data=self._arrays(values.point_data, mesh.ambient_dim),
             cell_data={
-                name: [array.repeat(each, axis=0)]
+                name: [array[parents] for _, _, parents in batches]
                 for name, array in self._arrays(values.cell_data, mesh.ambient_dim).items()
             },
         )
@@ -127,22 +139,32 @@ def _write_index(path: Path, pieces: list[Path]) -> None:
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
-def _cells(values: NodalValues) -> tuple[str, Indices]:
-    """The cells in VTK's node order, turned so that their volumes are positive."""
-    dim = values.dim
-    kind, nodes = (QUADRATIC if values.degree == 2 else LINEAR)[dim]
-    if values.degree == 2:
-        indices = np.eye(dim + 1, dtype=int)[np.array(nodes)].sum(axis=1)
-        cells = values.cell_nodes[:, find_rows(indices, lattice(dim, 2))]
-    else:
-        cells = values.simplices()
-    if dim == values.points.shape[1]:
-        inverted = (
-            np.linalg.det(values.points[cells[:, 1 : dim + 1]] - values.points[cells[:, :1]]) < 0
-        )
-        swapped = np.sort(np.array([1, 0, 2, 3])[np.array(nodes)], axis=1)
-        cells[inverted] = cells[inverted][:, find_rows(swapped, np.array(nodes))]
-    return kind, cells
+def _cells(values: NodalValues) -> list[tuple[str, Indices, Indices]]:
+    """For each kind: meshio's name, the cells in VTK's node order, and their cells in the mesh."""
+    quadratic = {
+        s: b for s, b in values.blocks.items() if values.degree == 2 and s.name != "pyramid"
+    }
+    linear = replace(values, blocks={s: b for s, b in values.blocks.items() if s not in quadratic})
+    batches = [
+        (_NAMES[shape], _upright(shape, shape.vertices, cells, values.points), parents)
+        for shape, cells, parents in linear.linear_cells()
+    ]
+    for shape, block in quadratic.items():
+        places = vtk_layout(shape, shape.node_count(2)).places
+        cells = values.cell_nodes[block][:, places]
+        cells = _upright(shape, shape.lattice(2)[places] / 2, cells, values.points)
+        batches.append((f"{_NAMES[shape]}{len(places)}", cells, np.arange(block.start, block.stop)))
+    return batches
+
+
+def _upright(shape: CellShape, nodes: Floats, cells: Indices, points: Floats) -> Indices:
+    """The cells, mirrored where that makes their volumes positive."""
+    if shape.dim == points.shape[1]:
+        inverted = np.linalg.det(points[cells[:, shape.frame[1:]]] - points[cells[:, :1]]) < 0
+        mirrored = 1 - nodes if shape.dim == 1 else nodes[:, [1, 0, 2][: shape.dim]]
+        order = find_rows((2 * mirrored).astype(int), (2 * nodes).astype(int))
+        cells[inverted] = cells[inverted][:, order]
+    return cells
 
 
 def _padded(values: Floats, dim: int) -> Any:

@@ -12,7 +12,7 @@ from geofem_core import LinearSystem
 from geofem_core.extend import Forecast
 
 from .roles import Roles
-from .shape import typical_flatness
+from .shape import frame_measures, typical_flatness
 
 _SLENDER = 12  # A cube that is held on one face has 4, and a beam of 8 by 1 by 1 has 17.
 _PASS = 0.45e-9  # Seconds for each entry of the matrix.
@@ -73,7 +73,7 @@ def _steps(roles: Roles) -> float:
     if roles.slenderness > _SLENDER:
         # The next level is solved exactly. Degree 1 is too stiff in a wall that is one cell thick,
         # and a grid is so in any wall.
-        cell = (mesh.cell_measures.mean() * np.prod(np.arange(1, mesh.dim + 1))) ** (1 / mesh.dim)
+        cell = (frame_measures(mesh).mean() * np.prod(np.arange(1, mesh.dim + 1))) ** (1 / mesh.dim)
         cells_along = np.linalg.norm(np.ptp(mesh.points, axis=0)) / cell
         across = cells_along / roles.slenderness
         steps *= 1.8 + (2 if degree > 1 else 6) / across

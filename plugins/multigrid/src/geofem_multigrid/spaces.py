@@ -12,6 +12,7 @@ from geofem_core import Mesh, MeshSpace, interpolation_operator, make_space, pro
 from geofem_core.extend import Floats, Indices, by_parts, nodes_of
 
 from .grids import Cloud
+from .shape import frame_measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,10 @@ class Part:
 
 def is_linear(space: MeshSpace) -> bool:
     """Whether its unknowns are the values at the vertices."""
-    vertices = tuple((vertex,) for vertex in range(space.mesh.dim + 1))
-    return space.attachments == vertices and space.copies == math.prod(space.shape)
+    return space.copies == math.prod(space.shape) and all(
+        list(space.on_shape(shape).attachments) == [vertex.vertices for vertex in shape.faces(0)]
+        for shape in space.mesh.maps.blocks
+    )
 
 
 def lower_degree(fine: Part) -> int:
@@ -82,7 +85,7 @@ def cloud_of(parts: Sequence[Part]) -> Cloud:
         vertices = mesh.faces(0)[0][node, 0]
         volumes, counts = (
             sum(np.bincount(column, weights, len(mesh.points)) for column in mesh.cells.T)
-            for weights in (mesh.cell_measures, None)
+            for weights in (frame_measures(mesh), None)
         )
         spacings = (
             math.factorial(mesh.dim) * np.take(volumes, vertices) / np.take(counts, vertices)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from geofem_core import Mesh
 from geofem_core.extend import Floats, Indices, Numbers, in_threads, kernel, nodes_of, thread_count
 
-from .shape import flatness, regular_volume
+from .shape import flatness, frame_measures, regular_volume
 from .spaces import Part
 
 _FLAT = 6.0  # The unknowns of cells that are flatter than this are relaxed together.
@@ -62,10 +62,10 @@ def _flat_cells(mesh: Mesh) -> tuple[Indices, Floats]:
     """Their numbers, and how flat they are."""
     marks, bound = np.empty(len(mesh.cells), bool), _FLAT / regular_volume(mesh.dim)
     threads = min(thread_count(), 1 + len(marks) // 50_000)
+    frames, measures = mesh.maps.frames.view(), frame_measures(mesh)
+    frames.flags.writeable = measures.flags.writeable = False  # One compiled kernel serves all.
     in_threads(
-        lambda own: mark_flat(
-            mesh.points, mesh.cells[own], mesh.cell_measures[own], bound, marks[own]
-        ),
+        lambda own: mark_flat(mesh.points, frames[own], measures[own], bound, marks[own]),
         (slice(len(marks) * t // threads, len(marks) * (t + 1) // threads) for t in range(threads)),
     )
     cells = np.flatnonzero(marks)

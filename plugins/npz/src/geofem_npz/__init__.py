@@ -3,6 +3,9 @@
 The array "contents" is JSON text that names the format's version, the groups and the fields. A
 field holds its space's name and options, and the space is built anew on loading. So that a change
 in that space's basis cannot go unnoticed, a few values of the basis are saved and compared.
+
+Version 1 holds straight simplices. Version 2 adds other shapes and the bends of curved cells, and
+is written only for those.
 """
 
 import json
@@ -26,15 +29,15 @@ from geofem_core import (
     hookimpl,
     make_space,
 )
-from geofem_core.extend import Components, Floats, as_numbers, located
+from geofem_core.extend import Bends, Components, Floats, as_numbers, cell_shape, located
 
-_FORMAT, _VERSION = "geofem result", 1
+_FORMAT, _VERSION = "geofem result", 2
 
 
 class Save(Writer):
     """The mesh, its groups and the fields, exactly, for `load` and for later problems."""
 
-    takes_complex = True
+    takes_complex = takes_any_cells = True
 
     def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
         arrays: dict[str, Any] = {"points": mesh.points, "cells": mesh.cells}
@@ -51,10 +54,15 @@ class Save(Writer):
             arrays |= {f"field{i}": function.coefficients, f"basis{i}": _basis_values(space)}
         contents = {
             "format": _FORMAT,
-            "version": _VERSION,
+            "version": 1,
             "groups": [*mesh.groups],
             "fields": described,
         }
+        if (bends := mesh.maps.bends) is not None:
+            arrays |= {"curved_cells": bends.cells, "offsets": bends.offsets}
+        if bends is not None or not mesh.maps.simplicial:
+            counts = {shape.name: own.stop - own.start for shape, own in mesh.maps.blocks.items()}
+            contents |= {"version": 2, "shapes": counts, "degree": mesh.maps.degree}
         with path.open("wb") as file:
             np.savez(file, contents=json.dumps(contents, default=_plain), **arrays)
 
@@ -72,7 +80,23 @@ class Saved(MeshProvider):
             groups = {
                 name: self._array(f"group{i}") for i, name in enumerate(self._contents["groups"])
             }
-            return Mesh(self._array("points"), self._array("cells"), groups=groups)
+            points, cells, degree = (
+                self._array("points"),
+                self._array("cells"),
+                self._contents["degree"],
+            )
+            if shapes := self._contents["shapes"]:
+                if cells.ndim != 2 or len(cells) != sum(shapes.values()):
+                    raise InputError("this is damaged: its cells do not match their shapes")
+                parts = np.split(cells, np.cumsum(list(shapes.values()))[:-1])
+                cells = {
+                    name: rows[:, : len(cell_shape(name).vertices)]
+                    for name, rows in zip(shapes, parts, strict=True)
+                }
+            if degree == 1:
+                return Mesh(points, cells, groups=groups)
+            bends = Bends(degree, self._array("curved_cells"), self._array("offsets"))
+            return Mesh(points, cells, groups=groups, bends=bends)
 
     def fields(self, mesh: Mesh) -> dict[str, Function]:
         found = {}
@@ -107,7 +131,12 @@ class Saved(MeshProvider):
                 {"name": str(f["name"]), "space": str(f["space"]), "options": dict(f["options"])}
                 for f in contents["fields"]
             ]
-            return {"groups": list(contents["groups"]), "fields": fields}
+            return {
+                "groups": list(contents["groups"]),
+                "fields": fields,
+                "shapes": {name: int(n) for name, n in dict(contents.get("shapes", {})).items()},
+                "degree": int(contents.get("degree", 1)),
+            }
         except GeofemError:
             raise
         except (ValueError, KeyError, TypeError):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofem_core import InputError, Mesh, MeshProvider
-from geofem_core.extend import Indices, Team, morton_order, parents_of
+from geofem_core.extend import Indices, Team, as_sets, morton_order
 
 from .rendezvous import meet
 
@@ -22,17 +22,23 @@ class Part(Mesh):
     def __init__(self, mesh: Mesh, numbers: Indices, team: Team, comm: Any) -> None:
         vars(self).update(vars(mesh))
         skin = mesh.boundary_facets
-        shared = meet(numbers[skin], np.zeros(len(skin)), comm)[0] > 1
+        shared = meet(face_keys(numbers[skin], mesh.dim), np.zeros(len(skin)), comm)[0] > 1
         self.team, self.numbers, self.skin = team, numbers, skin
         self.boundary_facets = skin[~shared]
+
+
+def face_keys(vertices: Indices, dim: int) -> Indices:
+    """Faces as rows of one width in all parts, whatever shapes each part happens to have."""
+    widest = 4 if dim == 3 else 1  # Only in 3D can the facets of one mesh differ in shape.
+    return as_sets(vertices, widest)
 
 
 def part_of(provider: MeshProvider, team: Team, comm: Any) -> Part:
     own = team.agreed(lambda: provider.part(team.rank, team.size))
     if own is None:
         whole = team.agreed(lambda: None if team.rank else _divided(provider.mesh(), team.size))
-        points, cells, groups, numbers = comm.scatter(whole)
-        own = Mesh(points, cells, groups=groups), numbers
+        points, cells, bends, groups, numbers = comm.scatter(whole)
+        own = Mesh(points, cells, groups=groups, bends=bends), numbers
     return Part(*own, team, comm)
 
 
@@ -40,7 +46,10 @@ def _divided(mesh: Mesh, count: int) -> list[tuple[Any, ...]]:
     """Each member of a group goes to one part, so that it is integrated once."""
     ranks, homes = _ranks_of_cells(mesh, count), {}
     for name, group in mesh.groups.items():
-        cells = group.members if group.dim == mesh.dim else parents_of(mesh.cells, group.members)
+        cells = group.members
+        if group.dim < mesh.dim:
+            around, _, members = mesh.cells_around(group)
+            cells = around[np.unique(members, return_index=True)[1]]
         homes[name] = ranks[cells]
     parts = []
     for rank in range(count):
@@ -52,8 +61,9 @@ def _divided(mesh: Mesh, count: int) -> list[tuple[Any, ...]]:
             )
             for name, g in mesh.groups.items()
         }
-        local = np.searchsorted(numbers, mesh.cells[cells]).astype(np.int32)
-        parts.append((mesh.points[numbers], local, groups, numbers))
+        rows, bends = mesh.maps.take(cells)
+        local = {name: np.searchsorted(numbers, own).astype(np.int32) for name, own in rows.items()}
+        parts.append((mesh.points[numbers], local, bends, groups, numbers))
     return parts
 
 
@@ -63,7 +73,7 @@ def _ranks_of_cells(mesh: Mesh, count: int) -> Indices:
     if len(mesh.cells) < count:
         raise InputError(f"the mesh has {len(mesh.cells)} cells, too few for {count} processes")
     facets = mesh.faces(mesh.dim - 1)[1]
-    starts = np.arange(0, facets.size + 1, mesh.dim + 1)
+    starts = np.arange(0, facets.size + 1, facets.shape[1])
     incidence = csr_array((np.ones(facets.size, bool), facets.ravel(), starts))
     neighbours = csr_array(incidence @ incidence.T)
     neighbours.setdiag(False)

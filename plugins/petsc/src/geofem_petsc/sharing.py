@@ -7,20 +7,26 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from geofem_core import MeshSpace
-from geofem_core.extend import Floats, Group, Numbers, Sharing, by_parts
+from geofem_core.extend import Floats, Group, Numbers, Sharing, by_parts, find_rows
 
-from .parts import Part
+from .parts import Part, face_keys
 from .rendezvous import meet
 
 
 def sharing_of(space: MeshSpace, mesh: Part, comm: Any) -> Sharing:
     """A node is known by its face's vertices and its place there. The lowest rank owns it."""
     cells, local = space.nodes_on(Group(mesh.dim - 1, mesh.skin))
-    nodes, faces = space.cell_nodes[cells, local], space.attachments
-    padded = np.array([[*face, *face[-1:] * mesh.dim][: mesh.dim] for face in faces])
-    places = np.array([faces[:index].count(face) for index, face in enumerate(faces)])
-    vertices = mesh.numbers[mesh.cells[cells[:, None], padded[local]]]
-    _, owners, originals = meet(np.column_stack([vertices, places[local]]), nodes, comm)
+    nodes, width = space.cell_nodes[cells, local], mesh.skin.shape[1]
+    vertices = np.empty((len(nodes), width), mesh.numbers.dtype)
+    for shape, own in mesh.maps.by_shape(cells):
+        faces = np.array(
+            [[*on, *on[-1:] * width][:width] for on in space.on_shape(shape).attachments]
+        )
+        vertices[own] = mesh.numbers[mesh.cells[cells[own, None], faces[local[own]]]]
+    # The nodes of a face are consecutive, in an order on which all its cells agree.
+    keys = face_keys(vertices, mesh.dim)
+    places = np.arange(len(nodes)) - find_rows(keys, keys)
+    _, owners, originals = meet(np.column_stack([keys, places]), nodes, comm)
 
     foreign = owners != comm.rank
     ghosts, originals = (space.dofs_of(n[foreign]).ravel() for n in (nodes, originals))

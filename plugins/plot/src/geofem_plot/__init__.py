@@ -10,6 +10,7 @@ from geofem_core.extend import Components, unknown
 
 class _Picture(Writer):
     file_format: str
+    takes_any_cells = True
     sample_options = ({"dpi": 30},)
 
     def __init__(self, colormap: str = "viridis", dpi: int = 120) -> None:

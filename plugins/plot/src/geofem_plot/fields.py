@@ -1,5 +1,6 @@
 """One panel for each field: a graph in 1D, colours in 2D, and the surface and a cut in 3D."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from geofem_core import Function, Mesh
-from geofem_core.extend import Floats, Indices, nodal_values
+from geofem_core.extend import Floats, Group, Indices, nodal_values
 
 from .solids import draw_solid, draw_wireframe
 
@@ -69,7 +70,7 @@ def draw_fields(mesh: Mesh, fields: Mapping[str, Function], colormap: str) -> Fi
 
 def _samples(mesh: Mesh, function: Function) -> tuple[Floats, Indices, Floats]:
     """Small straight simplices, and the values (simplices, vertices, *shape) at their vertices."""
-    degree = function.space.degree
+    degree = max(function.space.degree, mesh.maps.degree, 1 if mesh.maps.simplicial else 2)
     fine = (
         degree > 1
         and len(mesh.cells) * (2 * degree) ** mesh.dim < 8 * _SMOOTH_ENOUGH
@@ -78,7 +79,11 @@ def _samples(mesh: Mesh, function: Function) -> tuple[Floats, Indices, Floats]:
     nodal = nodal_values(mesh, {"u": function}, 2 * degree if fine and mesh.dim < 3 else 1)
     simplices = nodal.simplices()
     if nodal.cell_data:
-        return nodal.points, simplices, nodal.cell_data["u"][:, None].repeat(mesh.dim + 1, axis=1)
+        return (
+            nodal.points,
+            simplices,
+            nodal.cell_data["u"][nodal.parents(), None].repeat(mesh.dim + 1, axis=1),
+        )
     return nodal.points, simplices, nodal.point_data["u"][simplices]
 
 
@@ -161,19 +166,39 @@ def _draw_arrows(axes: Any, places: Floats, vectors: Floats) -> None:
 
 def _draw_mesh(axes: Any, mesh: Mesh) -> None:
     if mesh.ambient_dim == 3:
-        faces = mesh.points[mesh.boundary_facets if mesh.dim == 3 else mesh.cells]
-        draw_wireframe(axes, mesh, faces)
+        draw_wireframe(axes, mesh, _outlines(mesh, min(mesh.dim, 2)))
         return
     points = np.pad(mesh.points, [(0, 0), (0, 2 - mesh.ambient_dim)])
+    lines = [np.pad(x, [(0, 0), (0, 0), (0, 2 - mesh.ambient_dim)]) for x in _outlines(mesh, 1)]
     axes.add_collection(
         LineCollection(
-            list(points[mesh.faces(1)[0]]), colors="black", linewidths=0.4, rasterized=True
+            [line for own in lines for line in own], colors="black", linewidths=0.4, rasterized=True
         )
     )
     if mesh.dim == 1:
         axes.plot(*points.T, "k.")
     axes.autoscale_view()
     _frame(axes)
+
+
+def _outlines(mesh: Mesh, dim: int) -> list[Floats]:
+    """The edges, or the outer faces, as points (m, p, n) along their outlines, in batches."""
+    if dim == mesh.dim:
+        cells, local = np.arange(len(mesh.cells)), np.zeros(len(mesh.cells), int)
+    else:
+        rows = mesh.faces(1)[0] if dim == 1 else mesh.boundary_facets
+        cells, local, members = mesh.cells_around(Group(dim, rows))
+        first = np.unique(members, return_index=True)[1]
+        cells, local = cells[first], local[first]
+    steps, found = np.linspace(0, 1, 4 * mesh.maps.degree - 2)[:, None], []
+    for shape, own in mesh.maps.by_shape(cells):
+        for number, face in enumerate(shape.faces(dim)):
+            ring = shape.vertices[[*face.vertices, *face.vertices[: dim - 1]]]
+            places = np.vstack([a + steps * (b - a) for a, b in itertools.pairwise(ring)])
+            found.append(
+                mesh.maps.positions(cells[own][local[own] == number], places.T[:, :, None]).T
+            )
+    return found
 
 
 def _frame(axes: Any) -> None:

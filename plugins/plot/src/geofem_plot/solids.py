@@ -51,7 +51,8 @@ def draw_solid(
         _frame(axes, points)
 
 
-def draw_wireframe(axes: Any, mesh: Mesh, faces: Floats) -> None:
+def draw_wireframe(axes: Any, mesh: Mesh, outlines: Sequence[Floats]) -> None:
+    faces = [face for batch in outlines for face in batch]
     axes.add_collection3d(
         Poly3DCollection(
             faces, facecolors="white", edgecolors="black", linewidths=0.3, rasterized=True

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from geofem_core import LinearSystem, MeshSpace
-from geofem_core.extend import Forecast, copies_of
+from geofem_core import LinearSystem, Mesh, MeshSpace
+from geofem_core.extend import Forecast, Indices, copies_of, unique_rows
 
 from .library import Analysis, analysed
 
@@ -42,23 +42,33 @@ def fill_by_vertices(system: LinearSystem) -> Fill | None:
     mesh, size = spaces[0].mesh, system.matrix.shape[0]
     if mesh.dim > 3 or size < 1.9 * len(mesh.points):
         return None
-    # A separator's vertices, edges and triangles, for each of its vertices. A thin wall has fewer.
-    edges = 0.5 * len(mesh.faces(1)[0]) / len(mesh.points)
+    # A separator's vertices, edges and facets, for each of its vertices. A thin wall has fewer.
+    shape, (low, high) = max(mesh.maps.blocks, key=lambda s: len(s.vertices)), _couplings(mesh).T
+    edges = (0.5 if mesh.maps.simplicial else 2 / 3) * len(mesh.faces(1)[0]) / len(mesh.points)
     faces, each = ((1.0,), (1.0, 1.0), (1.0, edges, edges - 1))[mesh.dim - 1], 0.0
     for space in spaces:
-        counts = Counter(space.attachments)
+        attachments = space.on_shape(shape).attachments
+        counts = Counter(attachments)
         for dim, share in enumerate(faces):
-            each += share * space.copies * counts[tuple(range(dim + 1))]
-        if len(counts) == 1 and len(space.attachments[0]) > mesh.dim:
+            each += share * space.copies * counts[tuple(sorted(shape.faces(dim)[0].vertices))]
+        if len(counts) == 1 and len(attachments[0]) == len(shape.vertices):
             # A discontinuous field is separated by a layer of cells.
-            each += faces[-1] * space.copies * len(space.attachments)
-    vertices, (low, high) = np.arange(len(mesh.points)), mesh.faces(1)[0].T
+            each += faces[-1] * space.copies * len(attachments)
+    vertices = np.arange(len(mesh.points))
     places = np.concatenate([vertices, high]), np.concatenate([vertices, low])
     graph = csc_array((np.ones(len(places[0])), places), (len(vertices),) * 2)
     fill = Fill.of(analysed(graph, "ldlt", dissect=False), symmetric=True)
     free = size / sum(space.size for space in spaces)  # Fixed walls make the separators smaller.
     each *= free ** ((mesh.dim - 1) / mesh.dim)
     return Fill(0.9 * each**2 * fill.entries + system.matrix.nnz / 2, each**3 * fill.operations)
+
+
+def _couplings(mesh: Mesh) -> Indices:
+    """The pairs of vertices that share a cell, the lower first."""
+    if mesh.maps.simplicial:
+        return mesh.faces(1)[0]
+    pairs = np.sort(mesh.cells[:, np.column_stack(np.triu_indices(mesh.cells.shape[1], 1))], axis=2)
+    return unique_rows(pairs[pairs[:, :, 0] < pairs[:, :, 1]])[0]
 
 
 def worth_dissecting(system: LinearSystem, fill: Fill, symmetric: bool) -> bool:

@@ -1,0 +1,192 @@
+"""The cells and bends that a mesh is given: their checks, their order, and their measures."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays.dense import Floats, Indices, as_floats, as_indices
+from ..errors import InputError, format_point
+from ..runtime.threads import in_blocks
+from . import geometry, topology
+from .cell_maps import Bends, CellMaps
+from .product_rules import rule_for_measures
+from .shape_functions import vertex_nodes
+from .shapes import CellShape, cell_shape, simplex_shape
+
+# A map may be singular at a vertex, as at the tip of a crack, and files keep few digits.
+_FOLD = 1e-3
+_POINTS_AT_ONCE = 1 << 15
+
+
+class BadCellError(InputError):
+    """A cell cannot be used. A reader can restate this with the file's own number for it."""
+
+    def __init__(self, cell: int, reason: str) -> None:
+        super().__init__(f"cell {cell} {reason}")
+        self.cell, self.reason = cell, reason
+
+
+def checked_cells(
+    points: Floats, given: ArrayLike | Mapping[str, ArrayLike], bends: Bends | None
+) -> tuple[Indices, CellMaps]:
+    """The cells in one array, with the vertices of simplices sorted, and their maps."""
+    rows = _rows_by_shape(points, given)
+    ends = np.cumsum([len(own) for own in rows.values()]).tolist()
+    blocks = {s: slice(end - len(rows[s]), end) for s, end in zip(rows, ends, strict=True)}
+    if bends is not None:
+        bends = _checked_bends(bends, points, blocks)
+    for shape, own in rows.items():
+        if shape.is_simplex:
+            if bends is not None:
+                _sort_nodes(bends, shape, blocks[shape], own)
+            own.sort(axis=1)
+    width = max(own.shape[1] for own in rows.values())
+    parts = [topology.widened(own, width) for own in rows.values()]
+    cells = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return cells, CellMaps(points, cells, blocks, bends)
+
+
+def checked_measures(points: Floats, cells: Indices, maps: CellMaps) -> Floats:
+    """Those of all cells, once none is flat, turned inside out, or given twice."""
+    measures = _frame_measures(points, maps.frames)
+    for shape, block in maps.blocks.items():
+        if not shape.is_simplex:
+            measures[block] *= shape.measure / simplex_shape(shape.dim).measure
+    if not maps.are_affine():
+        for shape, own in maps.by_shape(others := np.flatnonzero(~maps.affine)):
+            measures[others[own]] = _mapped_measures(maps, shape, others[own])
+    sets = cells if maps.simplicial else topology.as_sets(cells, cells.shape[1])
+    for shape, block in maps.blocks.items() if not maps.simplicial else ():
+        last = len(shape.vertices) - 1
+        measures[block][sets[block, last] == sets[block, last - 1]] = 0
+    for cell in np.flatnonzero(measures <= 0)[:1]:
+        shape = next(maps.by_shape(np.array([cell])))[0]
+        corners = ", ".join(map(format_point, points[cells[cell, : len(shape.vertices)]]))
+        fault = "is turned inside out" if measures[cell] else "is degenerate"
+        raise BadCellError(int(cell), f"{fault}: its vertices are {corners}")
+    first = topology.find_rows(sets, sets)
+    for cell in np.flatnonzero(first != np.arange(len(first)))[:1]:
+        raise BadCellError(int(cell), "has the same vertices as an earlier cell")
+    return measures
+
+
+def measuring_degree(shape: CellShape, degree: int, exact: bool) -> int:
+    """That of the Jacobian's determinant. On a surface it is under a root, and needs more."""
+    return shape.dim * (degree - 1) + (len(shape.factors) > 1) * (shape.dim - 1) + 12 * (not exact)
+
+
+def _rows_by_shape(
+    points: Floats, given: ArrayLike | Mapping[str, ArrayLike]
+) -> dict[CellShape, Indices]:
+    axes = points.shape[1]
+    if not isinstance(given, Mapping):
+        cells = as_indices(given, len(points), "cells")
+        if cells.ndim != 2 or not cells.size or not 2 <= cells.shape[1] <= axes + 1:
+            raise InputError(
+                f"cells must have one simplex per row, of 2 to {axes + 1} vertices for points of "
+                f"shape {points.shape}, not shape {cells.shape}; give other cells by the name of "
+                'their shape, as in {"hexahedron": rows}'
+            )
+        return {simplex_shape(cells.shape[1] - 1): cells}
+    rows: dict[CellShape, Indices] = {}
+    for name, own in given.items():
+        shape, cells = cell_shape(str(name)), as_indices(own, len(points), f"cells[{name!r}]")
+        if not 1 <= shape.dim <= axes:
+            raise InputError(f"a {name} cannot be a cell between points of shape {points.shape}")
+        if shape in rows:
+            raise InputError(f"the shape {shape.name} is given twice")
+        if cells.size and cells.shape[1:] != (len(shape.vertices),):
+            raise InputError(
+                f"cells[{name!r}] must have rows of {len(shape.vertices)} vertices, not shape "
+                f"{cells.shape}"
+            )
+        if cells.size:
+            rows[shape] = cells
+    if len({shape.dim for shape in rows}) != 1:
+        raise InputError("a mesh needs cells, and all of them must have one dimension")
+    return rows
+
+
+def _checked_bends(bends: Bends, points: Floats, blocks: Mapping[CellShape, slice]) -> Bends | None:
+    """A copy, without the cells whose offsets are round-off."""
+    if not isinstance(bends, Bends) or not isinstance(bends.degree, int) or bends.degree < 1:
+        raise InputError("bends must be Bends, with a degree of 1 or more")
+    count = max(block.stop for block in blocks.values())
+    cells = as_indices(bends.cells, count, "the cells of the bends")
+    offsets = as_floats(bends.offsets, "the offsets of the bends")
+    needed = (cells.size, max(s.node_count(bends.degree) for s in blocks), points.shape[1])
+    if cells.ndim != 1 or offsets.shape != needed or (np.diff(cells) <= 0).any():
+        raise InputError(
+            f"bends need ascending cells and offsets of shape {needed}, not {offsets.shape}"
+        )
+    noise = 2e-15 * np.abs(points).max()
+    for shape, block in blocks.items():
+        own = offsets[slice(*np.searchsorted(cells, [block.start, block.stop]))]
+        if np.abs(own[:, vertex_nodes(shape, bends.degree)]).max(initial=0) > 100 * noise:
+            raise InputError("bends cannot move a vertex; move the mesh's point instead")
+    curved = np.abs(offsets).max(axis=(1, 2), initial=0) > noise
+    return Bends(bends.degree, cells[curved], offsets[curved]) if bends.degree > 1 else None
+
+
+def _sort_nodes(bends: Bends, shape: CellShape, block: slice, rows: Indices) -> None:
+    """Reorder the offsets as sorting the vertices reorders the nodes."""
+    own = np.flatnonzero((block.start <= bends.cells) & (bends.cells < block.stop))
+    orders, kinds = topology.unique_rows(np.argsort(rows[bends.cells[own] - block.start], axis=1))
+    levels = shape.levels(shape.lattice(bends.degree).T, bends.degree).T
+    for kind, order in enumerate(orders):
+        chosen, before = own[kinds == kind], topology.find_rows(levels, levels[:, order])
+        bends.offsets[chosen, : len(before)] = bends.offsets[chosen[:, None], before]
+
+
+def _frame_measures(points: Floats, frames: Indices) -> Floats:
+    """0 for a simplex that is flat up to round-off."""
+    measures = np.empty(len(frames))
+    reach = 4e-15 * max(points.max(), -points.min())
+
+    def measure(block: slice) -> None:
+        vertices = geometry.vertices_of(points, frames[block])
+        heights = geometry.heights(vertices)
+        measures[block] = heights.prod(axis=0)
+        if heights.min() <= reach:  # Then judge each cell by its own coordinates.
+            flat = heights.min(axis=0) <= 4e-15 * np.abs(vertices).max(axis=(0, 1))
+            measures[block][flat] = 0
+
+    in_blocks(measure, len(frames))
+    return np.asarray(measures / np.prod(np.arange(1.0, frames.shape[1])))
+
+
+def _mapped_measures(maps: CellMaps, shape: CellShape, cells: Indices) -> Floats:
+    """-1 for a cell whose Jacobian changes its sign."""
+    degree = maps.degree_on(cells)
+    solid = maps.jacobians(cells[:1], np.zeros((shape.dim, 1, 1))).shape[0] == shape.dim
+    points, weights = rule_for_measures(shape, measuring_degree(shape, degree, solid))
+    measures = np.empty(len(cells))
+    for some in _stretches_of(len(cells), len(points)):
+        measures[some] = weights @ geometry.stretches(
+            maps.jacobians(cells[some], points.T[..., None])
+        )
+    # Where the determinant hardly varies between the nodes, it cannot reach zero between them.
+    doubtful = np.flatnonzero(_least_share(maps, shape, cells, 2 * degree - 1) < 0.5)
+    finely = min(4 * measuring_degree(shape, degree, True) + 4, 24)
+    measures[doubtful[_least_share(maps, shape, cells[doubtful], finely) < -_FOLD]] = -1
+    return measures
+
+
+def _least_share(maps: CellMaps, shape: CellShape, cells: Indices, parts: int) -> Floats:
+    """The least determinant on a lattice over the largest, signed as at the cell's centre."""
+    points = np.vstack([shape.vertices.mean(axis=0), shape.lattice(parts) / parts]).T[..., None]
+    shares = np.empty(len(cells))
+    for some in _stretches_of(len(cells), points.shape[1]):
+        jacobians = maps.jacobians(cells[some], points)
+        if len(jacobians) > shape.dim:  # A surface's orientation is that of its plane there.
+            jacobians = np.einsum("nim,njqm->ijqm", jacobians[:, :, 0], jacobians)
+        signed = geometry.determinants(jacobians)
+        signed *= np.where(signed[0] < 0, -1, 1)
+        shares[some] = signed.min(axis=0) / (np.abs(signed).max(axis=0) + 1e-300)
+    return shares
+
+
+def _stretches_of(count: int, points: int) -> list[slice]:
+    step = max(64, _POINTS_AT_ONCE // points)
+    return [slice(start, start + step) for start in range(0, count, step)]
