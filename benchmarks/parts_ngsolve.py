@@ -31,7 +31,7 @@ def run(case: str, part: Part, solver: str) -> Numbers:
         return globals()[case](ng.Mesh(mesh), solver)
 
 
-def _solved(V: Any, form: Any, source: Any, solver: str) -> Numbers:
+def solved(V: Any, form: Any, source: Any, solver: str) -> Numbers:
     """The work of the load. "+condense" eliminates the cells' inner unknowns first."""
     kind, *options = solver.split("+")
     direct, condense = kind in FACTORS, "condense" in options
@@ -60,7 +60,7 @@ def heat(mesh: Any, solver: str) -> Numbers:
     V = ng.H1(mesh, order=2)
     u, v = V.TnT()
     form = 200 * grad(u) * grad(v) * dx + 25 * u * v * ds("air")
-    return [_solved(V, form, 2e4 * v * ds("chip"), solver)[0] / 2e4]
+    return [solved(V, form, 2e4 * v * ds("chip"), solver)[0] / 2e4]
 
 
 def _elastic(mesh: Any) -> tuple[Any, Any]:
@@ -76,7 +76,7 @@ def bending(mesh: Any, solver: str) -> Numbers:
     V, form = _elastic(mesh)
     if solver.endswith("+vector"):
         V, form = _by_components(mesh)
-    return _solved(V, form, -9.81 * DENSITY * V.TestFunction()[2] * dx, solver)
+    return solved(V, form, -9.81 * DENSITY * V.TestFunction()[2] * dx, solver)
 
 
 def _by_components(mesh: Any) -> tuple[Any, Any]:
@@ -114,7 +114,7 @@ def magnet(mesh: Any, solver: str, eddy: complex = 0) -> Numbers:
     reluctivity = mesh.MaterialCF({"iron": RELUCTIVITY / 1000}, default=RELUCTIVITY)
     mass = mesh.MaterialCF({"iron": GAUGE + eddy}, default=GAUGE)
     form = reluctivity * curl(u) * curl(v) * dx + mass * u * v * dx
-    return _solved(V, form, 1e4 * curl(v)[2] * dx("coil"), solver)
+    return solved(V, form, 1e4 * curl(v)[2] * dx("coil"), solver)
 
 
 def eddy_currents(mesh: Any, solver: str) -> Numbers:
@@ -179,7 +179,7 @@ def quartic(mesh: Any, solver: str) -> Numbers:
     flags = {"wb_withedges": False} if "+vertices" in solver else {}
     V = ng.H1(mesh, order=4, dirichlet="lid|wall", **flags)
     u, v = V.TnT()
-    return _solved(V, grad(u) * grad(v) * dx, v * dx, solver)
+    return solved(V, grad(u) * grad(v) * dx, v * dx, solver)
 
 
 def sound(mesh: Any, solver: str) -> Numbers:
@@ -187,4 +187,4 @@ def sound(mesh: Any, solver: str) -> Numbers:
     V, k = ng.H1(mesh, order=2, complex=True, **flags), WAVENUMBER
     u, v = V.TnT()
     form = (grad(u) * grad(v) - k**2 * u * v) * dx + 0.1j * k * u * v * ds("wall")
-    return _solved(V, form, v * ds("source"), solver)
+    return solved(V, form, v * ds("source"), solver)

@@ -20,6 +20,7 @@ BENCHMARKS = {
     "time_to_solution": "solving",
     "parts": "parts",
     "large_parts": "parts",
+    "true_cells": "true_cells",
     "ten_million": "solving",
     "choice": "choosing",
     "factors": "choosing",

@@ -194,9 +194,9 @@ class _Transfer:
         gaps = []
         for pieces in cell_region(target.mesh):
             cells = pieces.leader.cells
-            # On a cell that is not affine, the two measures come from different rules.
+            # Off affine cells the two measures come from different rules, and any gap is warned of.
             gaps.append(
-                cells[pieces.larger_than(covered[cells] * (1 + 1e-6 * (not pieces.leader.affine)))]
+                cells[pieces.larger_than(covered[cells] * (1 + 1e-3 * (not pieces.leader.affine)))]
             )
         return np.sort(np.concatenate(gaps))
 

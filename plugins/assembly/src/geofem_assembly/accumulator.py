@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from geofem_core import GeofemError, MeshSpace
-from geofem_core.extend import Block, Floats, Jet, cell_table
+from geofem_core.extend import Block, Floats, Indices, Jet, cell_table
 
-from .contraction import Scratch, Side, Target, Terms, add_pieces
+from .contraction import Scratch, Side, Target, add_pieces
+from .instructions import WIDTH
 from .packs import LANES, whole_packs
+from .terms import ByCopies, terms_of
 from .views import frozen, unsigned
 
-# The jets of the points that are worked at once should stay in the first cache.
-_PACKS_IN_CACHE = 160
+# The jets of the points that are worked at once should stay in the first cache. For a large element
+# they cannot, and many points at once then save passes over its matrix.
+_PACKS_IN_CACHE, _LEAST_POINTS = 320, 27
 _VALUE = Jet(0, 0, 0)
 _NO_MAPS, _NO_JACOBIANS = frozen(np.zeros((0, 0, 0))), frozen(np.zeros((0, 0, 0, 0)))
 
 Slot = tuple[int, int]  # A component within one copy, and a derivative.
-ByCopies = dict[tuple[int, int], dict[tuple[int, int], Any]]
 
 
 class Accumulator:
@@ -63,18 +65,24 @@ class Accumulator:
         sides += [(self.trial, trial_side, trial_slots)] if self.trial and not same else []
         tables = [self._table(space, block, side, slots) for space, side, slots in sides]
         rows, columns = tables[0][0].shape[2], tables[-1][0].shape[2] if self.trial else 1
-        room = _PACKS_IN_CACHE // (len(test_slots) * max(rows, columns))
-        at_once = max(n for n in range(1, max(room, 1) + 1) if block.shape[0] % n == 0)
+        room = max(_PACKS_IN_CACHE // (len(test_slots) * max(rows, columns)), _LEAST_POINTS)
+        at_once = max(n for n in range(1, room + 1) if block.shape[0] % n == 0)
         test, *others = (
             _side(space, block, side, slots, *table, at_once)
             for (space, side, slots), table in zip(sides, tables, strict=True)
         )
         trial = others[0] if others else test if same else _one(test)
-        local = _scratch(self.test.copies, self.trial.copies if self.trial else 1, rows, columns)
-        scratch = Scratch(local, _scratch(columns, len(test_slots), at_once))
-        stray = add_pieces(
-            block.shape[1], test, trial, same, _terms(by_copies, block), target, scratch
+        copies = self.test.copies, self.trial.copies if self.trial else 1
+        terms = terms_of(by_copies, copies, same, block)
+        blocks = _scratch(len(terms.blocks), rows, columns)
+        local = (
+            _scratch(rows, columns, *copies)
+            if len(terms.sums)
+            else blocks.reshape(rows, columns, 1, 1, LANES)
         )
+        flux = _scratch(columns, len(test_slots), at_once)
+        scratch = Scratch(blocks, local, _nodes(WIDTH)[0], flux)
+        stray = add_pieces(block.shape[1], test, trial, same, terms, target, scratch)
         if stray >= 0:
             raise GeofemError(
                 f"the detector missed a pair: the row of node {stray} has an entry outside the "
@@ -130,7 +138,7 @@ def _side(
         _scratch(at_once if varies else 1, mesh.dim * needs_gradients, mesh.ambient_dim),
         _scratch(mesh.dim, mesh.dim),
         _scratch(functions, len(slots), at_once),
-        np.empty((LANES, functions), np.uint32),
+        _nodes(functions),
     )
 
 
@@ -145,42 +153,7 @@ def _one(test: Side) -> Side:
         jacobians=_NO_JACOBIANS,
         gradients=_scratch(1, 0, 0),
         jets=_scratch(1, 1, test.jets.shape[2]),
-        nodes=np.empty((LANES, 1), np.uint32),
-    )
-
-
-def _terms(by_copies: ByCopies, block: Block) -> Terms:
-    entries: list[tuple[int, ...]] = []
-    blocks, factors = [], []
-    # An array that serves several entries is kept once.
-    distinct: dict[int, tuple[int, Floats]] = {}
-    for copies, by_slots in by_copies.items():
-        used = {test_slot for test_slot, _ in by_slots}
-        slots, first = range(min(used), max(used) + 1), len(entries)
-        gaps = {(slot, 0): 0.0 for slot in slots if slot not in used}
-        for key, c in sorted({**by_slots, **gaps}.items()):
-            constant = isinstance(c, float)
-            entries.append(
-                (*key, -1 if constant else distinct.setdefault(id(c), (len(distinct), c))[0])
-            )
-            factors.append(c if constant else 1.0)
-        blocks.append((*copies, slots.start, slots.stop, first, len(entries)))
-    points, pieces = block.shape
-    arrays = np.empty((len(distinct), points, pieces + -pieces % LANES))
-    arrays[:, :, pieces:] = 0
-    for number, values in distinct.values():
-        arrays[number, :, :pieces] = values
-    if block.pieces.leader.affine:
-        weights, measures = block.shares, block.pieces.measures()[None]
-    else:
-        weights, measures = np.ones(points), block.weights
-    return Terms(
-        frozen(np.array(blocks), np.int64),
-        frozen(np.array(entries), np.int64),
-        frozen(np.array(factors)),
-        frozen(arrays),
-        frozen(weights),
-        frozen(whole_packs(measures)),
+        nodes=_nodes(1),
     )
 
 
@@ -190,6 +163,11 @@ def _split(space: MeshSpace | None, jet: Jet) -> tuple[int, Slot]:
         jet.component, 1 if space is None else math.prod(space.shape) // space.copies
     )
     return copy, (component, jet.derivative)
+
+
+def _nodes(functions: int) -> Indices:
+    """Room for those of a pack of cells."""
+    return np.zeros(LANES * functions + WIDTH, np.uint32)[:-WIDTH].reshape(LANES, functions)
 
 
 def _scratch(*shape: int) -> Floats:

@@ -29,7 +29,7 @@ from .accumulator import Accumulator
 from .contraction import Target
 from .cutting import Cutter, cutters
 from .packs import LANES
-from .pattern import ScheduledPattern, padded_columns, pattern_of, with_copies
+from .pattern import ScheduledPattern, pattern_of, with_copies
 from .product import table_product
 from .schedule import schedule
 from .views import frozen, unsigned
@@ -119,7 +119,7 @@ def _add(
     plan = pattern.plan if isinstance(pattern, ScheduledPattern) else None
     if plan is None or plan.threads == 1 or not np.array_equal(plan.parents, unsigned(cells)):
         plan = schedule(test.mesh, cells, test.cell_nodes, test.node_count, cost * batch.growth)
-    indptr, columns = frozen(pattern.indptr, np.int64), padded_columns(pattern)
+    indptr, columns = frozen(pattern.indptr, np.int64), unsigned(pattern.indices)
     plain = integrand.constant is not None and not batch.cuts and batch.affine
     arrays = integrand.arrays + _geometric_arrays(batch, integrand)
     length = _POINTS_PER_BLOCK if plain else _pieces_per_block(len(rule.weights), arrays)

@@ -36,18 +36,23 @@ class Side(NamedTuple):
     gradients: Floats  # Scratch (points at once or 1, dim, n, L); dim is 0 for no derivative.
     shares: Floats  # Scratch (dim, dim, L).
     jets: Floats  # Scratch (b, s, points at once, L).
-    nodes: Indices  # Scratch (LANES, b).
+    nodes: Indices  # Scratch (LANES, b), with WIDTH entries to spare behind it.
 
 
 class Terms(NamedTuple):
-    """C = factors[e] * arrays[entries[e, 2]], or the factor alone where that index is -1."""
+    """C = factors[e] * arrays[entries[e, 2]], or the factor alone where that index is -1.
 
-    blocks: Indices  # (blocks, 6): test copy, trial copy, ranges of test slots and of entries.
+    The entries are in blocks, of which each gives one matrix. Those make up the element matrices.
+    """
+
+    blocks: Indices  # (blocks, 5): ranges of test slots and of entries, and 1 if symmetric.
     entries: Indices  # (e, 3), sorted within a block: test slot, trial slot, array.
     factors: Floats  # (e,)
     arrays: Floats  # (arrays, q, m)
     weights: Floats  # (q,)
     measures: Floats  # (q or 1, m): the physical weights over `weights`.
+    sums: Indices  # (s, 3), sorted: a pair of copies, a block in it, and 1 if that is transposed.
+    multiples: Floats  # (s,): how often the pair has the block. Both are empty for a lone block.
 
 
 class Target(NamedTuple):
@@ -61,7 +66,9 @@ class Target(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    local: Floats  # (test copies, trial copies, test b, trial b, L): the element matrices.
+    blocks: Floats  # (blocks, test b, trial b, L)
+    local: Floats  # (test b, trial b, test copies, trial copies, L): the element matrices.
+    places: Indices  # (WIDTH,)
     flux: Floats  # (trial b, test slots, points at once, L)
 
 
@@ -74,7 +81,7 @@ def add_pieces(
     `same` says that both sides are one, scratch included.
     """
     sides, at_once = (test, trial), test.jets.shape[2]
-    copies = scratch.local.shape[0] * scratch.local.shape[1]
+    copies = scratch.local.shape[2] * scratch.local.shape[3]
     for start in range(0, count, LANES):
         for side in range(2 - same):
             enter_cells(sides[side], start)
@@ -83,18 +90,20 @@ def add_pieces(
             for side in range(2 - same):
                 invert_at_points(sides[side], first_point, start)
                 push_forward(sides[side], first_point, start)
-            for block in terms.blocks:  # One for each pair of copies that the form couples.
-                flux = packs(scratch.flux)
+            for number, block in enumerate(terms.blocks):
+                flux, matrix = packs(scratch.flux), packs(scratch.blocks)[number]
                 apply_coefficients(
-                    packs(trial.jets), terms, block[4], block[5], first_point, start, flux
+                    packs(trial.jets), terms, block[2], block[3], first_point, start, flux
                 )
-                local = packs(scratch.local)[block[0], block[1]]
-                multiply(packs(test.jets), flux, block[2], block[3], first_point > 0, local)
-        lanes = min(LANES, count - start)
-        if copies == 1:
-            stray = scatter(scratch.local, test.nodes, trial.nodes, lanes, target)
-        else:
-            stray = scatter_copies(scratch.local, test.nodes, trial.nodes, lanes, target)
+                multiply(
+                    packs(test.jets), flux, block[0], block[1], first_point > 0, block[4], matrix
+                )
+        for number, block in enumerate(terms.blocks):
+            if block[4]:
+                mirror(packs(scratch.blocks)[number])
+        if len(terms.sums):
+            combine(packs(scratch.blocks), terms, packs(scratch.local))
+        stray = scatter(scratch, test.nodes, trial.nodes, min(LANES, count - start), target)
         if stray >= 0:
             return stray
     return -1
@@ -165,6 +174,9 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
             for q in range(jets.shape[2]):
                 table = side.table[r, first_point + q]
                 gradients = packs(side.gradients[min(q, len(side.gradients) - 1)])
+                if derivative and shared and len(gradients) == 3 and not mapped:
+                    push_in_3d(table, gradients[:, derivative - 1], jets[:, slot, q])
+                    continue
                 for i in range(len(jets)):
                     if derivative == 0:
                         jet = pack(table[i, 0, 0]) if shared else pack_at(table[i, 0], start)
@@ -177,6 +189,14 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
                     if mapped:
                         jet = share * jet + jets[i, slot, q] if r else share * jet
                     jets[i, slot, q] = jet
+
+
+@inlined
+def push_in_3d(table: Floats, slopes: Packs, jets: Packs) -> None:
+    """The commonest case of that, whose sum over d is too short to be worth a loop."""
+    first, second, third = slopes[0], slopes[1], slopes[2]
+    for i in range(len(jets)):
+        jets[i] = table[i, 1, 0] * first + table[i, 2, 0] * second + table[i, 3, 0] * third
 
 
 @subkernel
@@ -194,38 +214,62 @@ def apply_coefficients(
             if array >= 0:
                 values = terms.arrays[array, first_point + q]
                 scale *= pack_at(values, start)
-                # There are too many rows for the processor to guess.
-                for line in range(0, LANES, 8):
-                    prefetch(values, start + LANES + line)
+                prefetch(
+                    values, start + LANES
+                )  # There are too many rows for the processor to guess.
             for j in range(len(flux)):
                 term = scale * trial[j, b, q]
                 flux[j, a, q] = flux[j, a, q] + term if again else term
 
 
 @subkernel
-def multiply(test: Packs, flux: Packs, first: int, end: int, add: bool, local: Packs) -> None:
+def multiply(
+    test: Packs, flux: Packs, first: int, end: int, add: bool, lower: int, local: Packs
+) -> None:
     """Set or add local[i, j] = sum_{a, q} test[i, a, q] flux[j, a, q], over the slots a in a range.
 
-    Four sums are made together, which halves the loads. An odd last row or column is made twice.
+    Six sums are made together, which saves loads; a last row or column may be made again. With
+    `lower`, what lies above the diagonal may be left out.
     """
     for i in range(0, len(test), 2):
         k = min(i + 1, len(test) - 1)
-        for j in range(0, len(flux), 2):
-            m = min(j + 1, len(flux) - 1)
-            ij = im = kj = km = pack(0.0)
+        for j in range(0, k + 1 if lower else len(flux), 3):
+            m, n = min(j + 1, len(flux) - 1), min(j + 2, len(flux) - 1)
+            ij = im = i_n = kj = km = kn = pack(0.0)
             if add:
-                ij, im, kj, km = local[i, j], local[i, m], local[k, j], local[k, m]
+                ij, im, i_n = local[i, j], local[i, m], local[i, n]
+                kj, km, kn = local[k, j], local[k, m], local[k, n]
             for a in range(first, end):
                 for q in range(flux.shape[2]):
-                    upper = test[i, a, q]
-                    lower = test[k, a, q]
-                    left = flux[j, a, q]
-                    right = flux[m, a, q]
-                    ij = ij + upper * left
-                    im = im + upper * right
-                    kj = kj + lower * left
-                    km = km + lower * right
-            local[i, j], local[i, m], local[k, j], local[k, m] = ij, im, kj, km
+                    above, below = test[i, a, q], test[k, a, q]
+                    left, middle, right = flux[j, a, q], flux[m, a, q], flux[n, a, q]
+                    ij, im, i_n = ij + above * left, im + above * middle, i_n + above * right
+                    kj, km, kn = kj + below * left, km + below * middle, kn + below * right
+            local[i, j], local[i, m], local[i, n] = ij, im, i_n
+            local[k, j], local[k, m], local[k, n] = kj, km, kn
+
+
+@subkernel
+def mirror(matrix: Packs) -> None:
+    """Copy the lower triangle to the upper one."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
+@subkernel
+def combine(blocks: Packs, terms: Terms, local: Packs) -> None:
+    """local[i, j, c, d] = the sum of multiples of blocks[k, i, j], or of their transposes."""
+    for i in range(local.shape[0]):
+        for s in range(len(terms.sums)):
+            c, d = divmod(terms.sums[s, 0], local.shape[3])
+            block, again = (
+                blocks[terms.sums[s, 1]],
+                s > 0 and terms.sums[s - 1, 0] == terms.sums[s, 0],
+            )
+            for j in range(local.shape[1]):
+                term = terms.multiples[s] * (block[j, i] if terms.sums[s, 2] else block[i, j])
+                local[i, j, c, d] = local[i, j, c, d] + term if again else term
 
 
 @subkernel
@@ -240,54 +284,31 @@ def prefetch_rows(rows: Indices, target: Target, copies: int) -> None:
 
 
 @subkernel
-def scatter(local: Floats, rows: Indices, columns: Indices, count: int, target: Target) -> int:
-    """Add the element matrices to the rows that this thread owns, for spaces without copies."""
-    indptr, indices, data, missing = target.indptr, target.indices, target.data, np.uint32(0)
+def scatter(scratch: Scratch, rows: Indices, columns: Indices, count: int, target: Target) -> int:
+    """Add the element matrices to the rows that this thread owns. Returns a stray row, or -1."""
+    indices, data, places, missing = target.indices, target.data, scratch.places, np.uint32(0)
+    row_copies, column_copies = scratch.local.shape[2:4]
     for t in range(count):
         for i in range(rows.shape[1]):
             row = rows[t, i]
-            if target.owner[row] == target.thread:
-                first, end, values = indptr[row], indptr[row + 1], local[0, 0, i]
-                if first == end:
-                    return np.int64(row)  # type: ignore[return-value]
-                for j in range(columns.shape[1]):
-                    place = find(indices, first, end, columns[t, j])
+            if target.owner[row] != target.thread:
+                continue
+            first, end, values = target.indptr[row], target.indptr[row + 1], scratch.local[i]
+            if first == end:
+                return np.int64(row)  # type: ignore[return-value]
+            for start in range(0, columns.shape[1], WIDTH):
+                count_below(indices, first, end - 1, columns[t], start, places)
+                for j in range(start, min(start + WIDTH, columns.shape[1])):
+                    place = np.uint64(first + places[j - start])
                     missing |= indices[place] ^ columns[t, j]
-                    data[place] += values[j, t]
-                if missing:
-                    return np.int64(row)  # type: ignore[return-value]
-    return -1
-
-
-@subkernel
-def scatter_copies(
-    local: Floats, rows: Indices, columns: Indices, count: int, target: Target
-) -> int:
-    """The same where each entry of the pattern stands for a block of copies."""
-    (row_copies, column_copies), data = local.shape[:2], target.data
-    for t in range(count):
-        for i in range(rows.shape[1]):
-            row = rows[t, i]
-            if target.owner[row] == target.thread:
-                first, end = target.indptr[row], target.indptr[row + 1]
-                for j in range(columns.shape[1]):
-                    place = find(target.indices, first, end, columns[t, j])
-                    if first == end or target.indices[place] != columns[t, j]:
-                        return np.int64(row)  # type: ignore[return-value]
+                    if row_copies == column_copies == 1:
+                        data[place] += values[j, 0, 0, t]
+                        continue
+                    at = (first * (row_copies - 1) + np.int64(place)) * column_copies
                     for c in range(row_copies):
-                        at = (
-                            first * (row_copies - 1) + c * (end - first) + np.int64(place)
-                        ) * column_copies
                         for d in range(column_copies):
-                            data[np.uint64(at + d)] += local[c, d, i, j, t]
+                            data[np.uint64(at + d)] += values[j, c, d, t]
+                        at += (end - first) * column_copies
+            if missing:
+                return np.int64(row)  # type: ignore[return-value]
     return -1
-
-
-@inlined
-def find(indices: Indices, first: int, end: int, column: int) -> Any:
-    """Where `column` is in the ascending indices[first:end]; if it is absent, some place there."""
-    place = first + count_below(indices, first, end - 1 - first, column)
-    while first + WIDTH < end - 1:
-        first += WIDTH
-        place += count_below(indices, first, end - 1 - first, column)
-    return np.uint64(place)

@@ -8,33 +8,42 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 16
-"""`count_below` may read this many entries past its range, so arrays need as many to spare."""
+"""`count_below` reads and writes this many entries at once, so arrays need as many to spare."""
 
 
 @intrinsic
-def count_below(typing: Any, values: Any, start: Any, length: Any, bound: Any) -> Any:
-    """sum(values[start + k] < bound for k in range(min(length, WIDTH))), for uint32, in one step.
+def count_below(
+    typing: Any, values: Any, first: Any, end: Any, bounds: Any, start: Any, counts: Any
+) -> Any:
+    """counts[k] = sum(values[first:end] < bounds[start + k]) for all k < WIDTH, on 32-bit indices.
 
-    Over a row of ascending columns these counts add up to a column's position. That is several
-    times as fast as bisection, whose every step waits for the one before.
+    Among a row's columns these counts are the positions of the bounds. That is several times as
+    fast as bisection, whose every step waits for the one before.
     """
-    lanes, mask = ir.VectorType(ir.IntType(32), WIDTH), ir.IntType(WIDTH)
+    lanes = ir.VectorType(ir.IntType(32), WIDTH)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def spread(scalar: Any) -> Any:
-            first = builder.insert_element(lanes(None), scalar, lanes.element(0))
-            return builder.shuffle_vector(first, first, lanes(None))
+        def data(number: int) -> Any:
+            return context.make_array(signature.args[number])(
+                context, builder, arguments[number]
+            ).data
 
-        address = builder.bitcast(
-            _address(context, builder, signature, arguments), lanes.as_pointer()
+        wanted = builder.bitcast(builder.gep(data(3), [arguments[4]]), lanes.as_pointer())
+        wanted, total = (
+            builder.load(wanted, align=4),
+            cgutils.alloca_once_value(builder, lanes(None)),
         )
-        below = builder.icmp_unsigned("<", builder.load(address, align=4), spread(arguments[3]))
-        within = builder.icmp_signed("<", lanes(list(range(WIDTH))), spread(arguments[2]))
-        return builder.zext(
-            builder.ctpop(builder.bitcast(builder.and_(below, within), mask)), ir.IntType(64)
-        )
+        with cgutils.for_range(builder, arguments[2], start=arguments[1]) as loop:
+            value = builder.load(builder.gep(data(0), [loop.index]))
+            value = builder.insert_element(lanes(None), value, lanes.element(0))
+            below = builder.icmp_signed(
+                "<", builder.shuffle_vector(value, value, lanes(None)), wanted
+            )
+            builder.store(builder.sub(builder.load(total), builder.sext(below, lanes)), total)
+        builder.store(builder.load(total), builder.bitcast(data(5), lanes.as_pointer()), align=4)
+        return context.get_dummy_value()
 
-    return types.int64(values, types.int64, types.int32, types.uint32), emit
+    return types.void(values, types.int64, types.int64, bounds, types.int64, counts), emit
 
 
 @intrinsic
@@ -45,16 +54,10 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(
-            _address(context, builder, signature, arguments), cgutils.voidptr_t
-        )
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         # To read, into all caches, data.
         builder.call(function, [address, word(0), word(3), word(1)])
         return context.get_dummy_value()
 
     return types.void(array, types.int64), emit
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])

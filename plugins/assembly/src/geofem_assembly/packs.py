@@ -1,7 +1,7 @@
-"""A numba type for one number on each of 16 pieces, held in vector registers.
+"""A numba type for one number on each of 8 pieces, held in vector registers.
 
 Packs add, subtract, multiply and divide like floats, and mix with them. So a kernel is written as
-for one piece, with loops of any length, and still runs 16 pieces at once. LLVM maps a pack to
+for one piece, with loops of any length, and still runs 8 pieces at once. LLVM maps a pack to
 whatever vector instructions the processor has.
 """
 
@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
-LANES = 16
+LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

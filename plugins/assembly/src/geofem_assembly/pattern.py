@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofem_core import MeshSpace
-from geofem_core.extend import Indices, Pattern, in_threads, kernel, require_memory
+from geofem_core.extend import Indices, Pattern, in_threads, kernel, private_scratch, require_memory
 
 from .instructions import WIDTH, count_below, prefetch
 from .schedule import Schedule, schedule
@@ -24,9 +24,8 @@ _STRETCH = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class ScheduledPattern(Pattern):
-    """A pattern with by-products that filling it can use."""
+    """A pattern with a by-product that filling it can use."""
 
-    padded: Indices
     plan: Schedule
 
 
@@ -50,16 +49,15 @@ def pattern_of(
     united = in_threads(unite, range(plan.threads))
     np.cumsum(indptr, out=indptr)
     require_memory(12 * int(indptr[-1]) * trial.copies * test.copies, "the matrix")
-    padded = np.zeros(indptr[-1] + WIDTH, np.uint32)
-    in_threads(lambda own: [sort_rows(*stretch, indptr, padded) for stretch in own], united)
-    return ScheduledPattern(indptr, padded[:-WIDTH].view(np.int32), padded, plan)
+    indices = np.empty(indptr[-1], np.uint32)
 
+    def sort(own: list[tuple[Indices, Indices]]) -> None:
+        ranks = private_scratch(WIDTH // 2).view(np.uint32)
+        for stretch in own:
+            sort_rows(*stretch, indptr, indices, ranks)
 
-def padded_columns(pattern: Pattern) -> Indices:
-    """The pattern's columns, with the spare entries that `count_below` needs."""
-    if isinstance(pattern, ScheduledPattern):
-        return frozen(pattern.padded)
-    return unsigned(np.concatenate([pattern.indices, np.zeros(WIDTH, np.int32)]))
+    in_threads(sort, united)
+    return ScheduledPattern(indptr, indices.view(np.int32), plan)
 
 
 def with_copies(
@@ -185,19 +183,19 @@ def unite_columns(
 
 
 @kernel
-def sort_rows(rows: Indices, unions: Indices, indptr: Indices, indices: Indices) -> None:
+def sort_rows(
+    rows: Indices, unions: Indices, indptr: Indices, indices: Indices, ranks: Indices
+) -> None:
     """Put each row's columns in order. On rows this short, placing by rank beats any sort."""
     done, last = 0, len(rows) - 1
     for rank in range(len(rows)):
         prefetch(indptr, rows[min(rank + 16, last)])
         prefetch(indices, indptr[rows[min(rank + 8, last)]])
         first, end = indptr[rows[rank]], done + indptr[rows[rank] + 1] - indptr[rows[rank]]
-        for k in range(done, end):
-            column = unions[np.uint64(k)]
-            place = first + count_below(unions, done, end - done, column)
-            for start in range(done + WIDTH, end, WIDTH):
-                place += count_below(unions, start, end - start, column)
-            indices[np.uint64(place)] = column
+        for start in range(done, end, WIDTH):
+            count_below(unions, done, end, unions, start, ranks)
+            for k in range(min(WIDTH, end - start)):
+                indices[np.uint64(first + ranks[k])] = unions[np.uint64(start + k)]
         done = end
 
 
