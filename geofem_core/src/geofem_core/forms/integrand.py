@@ -91,7 +91,8 @@ class Integrand:
         degree += bend * pieces.leader.mesh.dim + 2 * (
             bend and pieces.dim < own[0].mesh.ambient_dim
         )
-        exact &= all(placed.affine for placed in own) and (
+        # Negative weights do no harm where the integrand is all but a polynomial.
+        exact &= (own[0].mesh.maps.gentle or all(placed.affine for placed in own)) and (
             len(meshes) == 1 or all(mesh.maps.are_affine() for mesh in meshes)
         )
         if len(meshes) > 1 or pieces.cell_shape.is_simplex:

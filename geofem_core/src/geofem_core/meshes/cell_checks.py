@@ -1,13 +1,14 @@
 """The cells and bends that a mesh is given: their checks, their order, and their measures."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, as_floats, as_indices
 from ..errors import InputError, format_point
-from ..runtime.threads import in_blocks
+from ..runtime.threads import in_blocks, in_threads, quiet_blas, thread_count
 from . import geometry, topology
 from .cell_maps import Bends, CellMaps
 from .product_rules import rule_for_measures
@@ -16,7 +17,8 @@ from .shapes import CellShape, cell_shape, simplex_shape
 
 # A map may be singular at a vertex, as at the tip of a crack, and files keep few digits.
 _FOLD = 1e-3
-_POINTS_AT_ONCE = 1 << 15
+_GENTLE = 0.7  # Of the largest determinant in a cell.
+_POINTS_AT_ONCE = 1 << 16
 
 
 class BadCellError(InputError):
@@ -54,8 +56,10 @@ def checked_measures(points: Floats, cells: Indices, maps: CellMaps) -> Floats:
         if not shape.is_simplex:
             measures[block] *= shape.measure / simplex_shape(shape.dim).measure
     if not maps.are_affine():
+        shares = np.ones(len(cells))
         for shape, own in maps.by_shape(others := np.flatnonzero(~maps.affine)):
-            measures[others[own]] = _mapped_measures(maps, shape, others[own])
+            measures[others[own]], shares[others[own]] = _mapped_measures(maps, shape, others[own])
+        maps.gentle = bool(shares.min() > _GENTLE)
     sets = cells if maps.simplicial else topology.as_sets(cells, cells.shape[1])
     for shape, block in maps.blocks.items() if not maps.simplicial else ():
         last = len(shape.vertices) - 1
@@ -156,37 +160,41 @@ def _frame_measures(points: Floats, frames: Indices) -> Floats:
     return np.asarray(measures / np.prod(np.arange(1.0, frames.shape[1])))
 
 
-def _mapped_measures(maps: CellMaps, shape: CellShape, cells: Indices) -> Floats:
-    """-1 for a cell whose Jacobian changes its sign."""
+def _mapped_measures(maps: CellMaps, shape: CellShape, cells: Indices) -> tuple[Floats, Floats]:
+    """They are -1 where the Jacobian changes its sign. With them comes how near to that it is."""
     degree = maps.degree_on(cells)
     solid = maps.jacobians(cells[:1], np.zeros((shape.dim, 1, 1))).shape[0] == shape.dim
     points, weights = rule_for_measures(shape, measuring_degree(shape, degree, solid))
-    measures = np.empty(len(cells))
-    for some in _stretches_of(len(cells), len(points)):
-        measures[some] = weights @ geometry.stretches(
-            maps.jacobians(cells[some], points.T[..., None])
-        )
+    measures, shares = _sampled(maps, shape, cells, 2 * degree - 1, points, weights)
     # Where the determinant hardly varies between the nodes, it cannot reach zero between them.
-    doubtful = np.flatnonzero(_least_share(maps, shape, cells, 2 * degree - 1) < 0.5)
-    finely = min(4 * measuring_degree(shape, degree, True) + 4, 24)
-    measures[doubtful[_least_share(maps, shape, cells[doubtful], finely) < -_FOLD]] = -1
-    return measures
+    doubtful, finely = np.flatnonzero(shares < 0.5), 4 * measuring_degree(shape, degree, True) + 4
+    least = _sampled(maps, shape, cells[doubtful], min(finely, 24), points[:0], weights[:0])[1]
+    measures[doubtful[least < -_FOLD]] = -1
+    return measures, shares
 
 
-def _least_share(maps: CellMaps, shape: CellShape, cells: Indices, parts: int) -> Floats:
-    """The least determinant on a lattice over the largest, signed as at the cell's centre."""
-    points = np.vstack([shape.vertices.mean(axis=0), shape.lattice(parts) / parts]).T[..., None]
-    shares = np.empty(len(cells))
-    for some in _stretches_of(len(cells), points.shape[1]):
-        jacobians = maps.jacobians(cells[some], points)
-        if len(jacobians) > shape.dim:  # A surface's orientation is that of its plane there.
-            jacobians = np.einsum("nim,njqm->ijqm", jacobians[:, :, 0], jacobians)
-        signed = geometry.determinants(jacobians)
-        signed *= np.where(signed[0] < 0, -1, 1)
-        shares[some] = signed.min(axis=0) / (np.abs(signed).max(axis=0) + 1e-300)
-    return shares
+def _sampled(
+    maps: CellMaps, shape: CellShape, cells: Indices, parts: int, points: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The measures by a rule, and the least determinant there or on a lattice, over the largest."""
+    points = np.vstack([points, shape.lattice(parts) / parts, shape.vertices.mean(axis=0)])
+    measures, shares = np.empty((2, len(cells)))
+    step = max(64, _POINTS_AT_ONCE // len(points))
 
+    def work(starts: range) -> None:
+        for some in (slice(start, start + step) for start in starts):
+            jacobians = maps.jacobians(cells[some], points.T[:, :, None])
+            sizes = None
+            if len(jacobians) > shape.dim:  # A surface's orientation is that at the cell's centre.
+                sizes = geometry.stretches(jacobians)
+                jacobians = np.einsum("nim,njqm->ijqm", jacobians[:, :, -1], jacobians)
+            signed = geometry.determinants(jacobians)
+            signed *= np.where(signed[-1] < 0, -1, 1)
+            sizes = np.abs(signed) if sizes is None else sizes
+            measures[some] = np.einsum("q,qm->m", weights, sizes[: len(weights)])
+            shares[some] = signed.min(axis=0) / (np.abs(signed).max(axis=0) + 1e-300)
 
-def _stretches_of(count: int, points: int) -> list[slice]:
-    step = max(64, _POINTS_AT_ONCE // points)
-    return [slice(start, start + step) for start in range(0, count, step)]
+    threads = max(1, min(thread_count(), len(cells) // step))
+    with quiet_blas() if threads > 1 else nullcontext():
+        in_threads(work, (range(t * step, len(cells), threads * step) for t in range(threads)))
+    return measures, shares

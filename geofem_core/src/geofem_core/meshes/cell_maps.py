@@ -9,12 +9,13 @@ straight simplex and on a parallelepiped, and such cells take the quick path eve
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays.dense import Floats, Indices, Product
 from ..errors import InputError
+from ..runtime.threads import in_blocks
 from . import geometry, topology
 from .shape_functions import corner_weights, lagrange_table, to_bezier
 from .shapes import CellShape, simplices_within
@@ -45,6 +46,7 @@ class CellMaps:
     Attributes:
         blocks: For each shape, the slice of the cells that have it.
         bends: None if the mesh's degree is 1.
+        gentle: Whether it is known that no cell's Jacobian varies much.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class CellMaps:
         bends: Bends | None = None,
     ) -> None:
         self._points, self._cells, self.blocks, self.bends = points, cells, dict(blocks), bends
+        self.gentle = False
 
     @property
     def degree(self) -> int:
@@ -82,13 +85,22 @@ class CellMaps:
     def affine(self) -> Indices:
         """A mask of the cells whose maps are affine."""
         mask = np.ones(len(self._cells), bool)
+
+        def compare(shape: CellShape, cells: Indices, own: Indices, some: slice) -> None:
+            corners = self._points.take(cells[some].T, axis=0)
+            edges = corners[shape.frame[1:]] - corners[0]
+            noise = _ROUND_OFF * (np.abs(corners[0]) + np.abs(edges).sum(axis=0)).sum(axis=1)
+            for vertex in set(range(len(shape.vertices))) - set(shape.frame):
+                implied = edges[shape.vertices[vertex] > 0].sum(axis=0)
+                own[some] &= (
+                    np.einsum("mn->m", np.abs(corners[vertex] - corners[0] - implied)) <= noise
+                )
+
         for shape, block in self.blocks.items():
-            for start in range(block.start, block.stop, 1 << 14) if not shape.is_simplex else ():
-                some = slice(start, min(start + (1 << 14), block.stop))
-                corners = self._points[self._cells[some, : len(shape.vertices)]]
-                edges = corners - corners[:, :1]
-                misfits = np.abs(edges - shape.vertices @ edges[:, shape.frame[1:]])
-                mask[some] = misfits.max(axis=(1, 2)) <= _ROUND_OFF * np.abs(corners).max((1, 2))
+            if not shape.is_simplex:
+                in_blocks(
+                    partial(compare, shape, self._cells[block], mask[block]), len(mask[block])
+                )
         if self.bends is not None:
             mask[self.bends.cells] = False
         return mask
@@ -204,16 +216,23 @@ class CellMaps:
         Each cell's first vertex is subtracted, so that lengths keep their digits far from zero.
         """
         rows = self._cells.take(cells, axis=0)[:, : len(shape.vertices)]
-        corners = np.ascontiguousarray(self._points.take(rows.T, axis=0).transpose(2, 0, 1))
-        corners -= corners[:, :1].copy()
         degree = self.degree_on(cells)
         if degree == 1:
-            return 1, corners.take(corner_weights(shape, 1).argmax(axis=1), axis=1)
-        assert self.bends is not None
-        nodes = np.einsum("bv,nvm->nbm", corner_weights(shape, degree), corners, order="C")
-        slots = self._slots.take(cells)
-        offsets = self.bends.offsets.take(slots, axis=0)[:, : nodes.shape[1]]
-        return degree, nodes + offsets.T * (slots >= 0)
+            rows = rows.take(corner_weights(shape, 1).argmax(axis=1), axis=1)
+        corners = self._points.take(rows.T, axis=0)
+        corners -= corners[0].copy()
+        if degree > 1:
+            assert self.bends is not None
+            slots, straight = self._slots.take(cells), corners
+            corners = self.bends.offsets.take(slots, axis=0).swapaxes(0, 1)[
+                : shape.node_count(degree)
+            ]
+            corners = np.multiply(corners, (slots >= 0)[:, None], order="C")
+            # Not by BLAS, which would start threads of its own within an operator's.
+            for node, vertex in np.argwhere(weights := corner_weights(shape, degree)):
+                if vertex:
+                    corners[node] += weights[node, vertex] * straight[vertex]
+        return degree, np.ascontiguousarray(corners.transpose(2, 0, 1))
 
     def _derivatives(
         self, cells: Indices, reference: Floats, which: slice, product: Product

@@ -10,6 +10,7 @@ from geofem_core.extend import Block, Floats, Indices, Jet, cell_table
 
 from .contraction import Scratch, Side, Target, add_pieces
 from .instructions import WIDTH
+from .jacobians import inverses_of
 from .packs import LANES, whole_packs
 from .terms import ByCopies, terms_of
 from .views import frozen, unsigned
@@ -18,7 +19,7 @@ from .views import frozen, unsigned
 # they cannot, and many points at once then save passes over its matrix.
 _PACKS_IN_CACHE, _LEAST_POINTS = 320, 27
 _VALUE = Jet(0, 0, 0)
-_NO_MAPS, _NO_JACOBIANS = frozen(np.zeros((0, 0, 0))), frozen(np.zeros((0, 0, 0, 0)))
+_NO_MAPS, _NO_INVERSES = frozen(np.zeros((0, 0, 0))), np.zeros((0, 0, 0, 0, LANES))
 
 Slot = tuple[int, int]  # A component within one copy, and a derivative.
 
@@ -32,6 +33,8 @@ class Accumulator:
 
     def __init__(self, trial: MeshSpace | None, test: MeshSpace, targets: list[Target]) -> None:
         self.trial, self.test, self.targets = trial, test, targets
+        large = trial is not None and len(trial.attachments) > WIDTH
+        self._directory = np.zeros(trial.node_count if trial and large else 0, np.uint32)
         self._tables: dict[tuple[MeshSpace, int], tuple[Floats, Any, Floats]] = {}
 
     def add(self, block: Block, coefficients: dict[Any, Any]) -> None:
@@ -81,7 +84,7 @@ class Accumulator:
             else blocks.reshape(rows, columns, 1, 1, LANES)
         )
         flux = _scratch(columns, len(test_slots), at_once)
-        scratch = Scratch(blocks, local, _nodes(WIDTH)[0], flux)
+        scratch = Scratch(blocks, local, _nodes(max(columns, WIDTH))[0], self._directory, flux)
         stray = add_pieces(block.shape[1], test, trial, same, terms, target, scratch)
         if stray >= 0:
             raise GeofemError(
@@ -133,9 +136,9 @@ def _side(
         unsigned(whole_packs(placed.cells)),
         table,
         _NO_MAPS if maps is None else frozen(maps, np.float64),
-        frozen(whole_packs(block.jacobians(placed))) if varies else _NO_JACOBIANS,
+        inverses_of(block, placed) if varies else _NO_INVERSES,
         frozen(np.array(slots), np.int64),
-        _scratch(at_once if varies else 1, mesh.dim * needs_gradients, mesh.ambient_dim),
+        _scratch(mesh.dim * (needs_gradients and not varies), mesh.ambient_dim),
         _scratch(mesh.dim, mesh.dim),
         _scratch(functions, len(slots), at_once),
         _nodes(functions),
@@ -150,8 +153,8 @@ def _one(test: Side) -> Side:
         table=frozen(np.ones((1, test.table.shape[1], 1, 1, 1))),
         maps=_NO_MAPS,
         slots=frozen(np.zeros((1, 2)), np.int64),
-        jacobians=_NO_JACOBIANS,
-        gradients=_scratch(1, 0, 0),
+        inverses=_NO_INVERSES,
+        gradients=_scratch(0, 0),
         jets=_scratch(1, 1, test.jets.shape[2]),
         nodes=_nodes(1),
     )

@@ -28,6 +28,7 @@ from geofem_core.extend import (
 from .accumulator import Accumulator
 from .contraction import Target
 from .cutting import Cutter, cutters
+from .jacobians import weights_of
 from .packs import LANES
 from .pattern import ScheduledPattern, pattern_of, with_copies
 from .product import table_product
@@ -149,7 +150,7 @@ def _sum(batch: Cutter, integrand: Integrand) -> Floats:
             chosen = np.arange(index * stretch, min((index + 1) * stretch, len(batch.pieces)))
             for pieces, _ in batch.blocks(chosen, length):
                 block = Block(pieces, rule, table_product)
-                sums[index] += (integrand.values(block) * block.weights).sum(axis=(-2, -1))
+                sums[index] += (integrand.values(block) * weights_of(block)).sum(axis=(-2, -1))
             report(index / len(sums))
 
     _run(work, threads)

@@ -31,9 +31,9 @@ class Side(NamedTuple):
     parents: Indices  # (m,)
     table: Floats  # (r, q, b, 1 + dim, m or 1): the reference functions at the points.
     maps: Floats  # (components, r, m): from reference values to physical ones; empty if the same.
-    jacobians: Floats  # (n, dim, q, m); empty if the cells are affine or no derivative is needed.
+    inverses: Floats  # (m / L, q, dim, n, L), for cells that are not affine; or empty.
     slots: Indices  # (s, 2): the component and the derivative of each jet that is needed.
-    gradients: Floats  # Scratch (points at once or 1, dim, n, L); dim is 0 for no derivative.
+    gradients: Floats  # Scratch (dim, n, L); empty if no derivative is needed, or with `inverses`.
     shares: Floats  # Scratch (dim, dim, L).
     jets: Floats  # Scratch (b, s, points at once, L).
     nodes: Indices  # Scratch (LANES, b), with WIDTH entries to spare behind it.
@@ -68,7 +68,8 @@ class Target(NamedTuple):
 class Scratch(NamedTuple):
     blocks: Floats  # (blocks, test b, trial b, L)
     local: Floats  # (test b, trial b, test copies, trial copies, L): the element matrices.
-    places: Indices  # (WIDTH,)
+    places: Indices  # (trial b,), and at least WIDTH.
+    directory: Indices  # (trial nodes,), for elements of more than WIDTH functions.
     flux: Floats  # (trial b, test slots, points at once, L)
 
 
@@ -85,10 +86,10 @@ def add_pieces(
     for start in range(0, count, LANES):
         for side in range(2 - same):
             enter_cells(sides[side], start)
+            invert(packs(sides[side].gradients), packs(sides[side].shares))
         prefetch_rows(test.nodes, target, copies)
         for first_point in range(0, len(terms.weights), at_once):
             for side in range(2 - same):
-                invert_at_points(sides[side], first_point, start)
                 push_forward(sides[side], first_point, start)
             for number, block in enumerate(terms.blocks):
                 flux, matrix = packs(scratch.flux), packs(scratch.blocks)[number]
@@ -111,12 +112,12 @@ def add_pieces(
 
 @subkernel
 def enter_cells(side: Side, start: int) -> None:
-    """Fetch the parents' nodes and, if they are affine, invert their Jacobians."""
-    edges, nodes, parents = side.gradients[0], side.nodes, side.parents[start:]
+    """Fetch the parents' nodes and, if gradients are needed, their edges."""
+    edges, nodes, parents = side.gradients, side.nodes, side.parents[start:]
     for i in range(nodes.shape[1]):
         for t in range(LANES):
             nodes[t, i] = side.cell_nodes[parents[t], i]
-    for d in range(0 if len(side.jacobians) else len(edges)):
+    for d in range(len(edges)):
         for t in range(LANES):
             first, other = side.cells[parents[t], 0], side.cells[parents[t], d + 1]
             for axis in range(edges.shape[1]):
@@ -124,19 +125,6 @@ def enter_cells(side: Side, start: int) -> None:
     for soon in parents[LANES : 2 * LANES]:
         prefetch(side.cells, soon * side.cells.shape[1])
         prefetch(side.cell_nodes, soon * side.cell_nodes.shape[1])
-    if not len(side.jacobians):
-        invert(packs(edges), packs(side.shares))
-
-
-@subkernel
-def invert_at_points(side: Side, first_point: int, start: int) -> None:
-    """The gradients of the reference coordinates at some points, where cells are not affine."""
-    for q in range(len(side.gradients) if len(side.jacobians) else 0):
-        vectors = packs(side.gradients[q])
-        for d in range(vectors.shape[0]):
-            for axis in range(vectors.shape[1]):
-                vectors[d, axis] = pack_at(side.jacobians[axis, d, first_point + q], start)
-        invert(vectors, packs(side.shares))
 
 
 subkernel(orthogonalise)
@@ -165,7 +153,7 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
 
     Under a Piola map, component c is the sum over r of maps[c, r] times reference component r.
     """
-    jets, shared = packs(side.jets), side.table.shape[4] == 1
+    jets, gradients, shared = packs(side.jets), packs(side.gradients), side.table.shape[4] == 1
     mapped = len(side.maps) > 0
     for slot in range(len(side.slots)):
         component, derivative = side.slots[slot, 0], side.slots[slot, 1]
@@ -173,7 +161,8 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
             share = pack_at(side.maps[component, r], start) if mapped else pack(1.0)
             for q in range(jets.shape[2]):
                 table = side.table[r, first_point + q]
-                gradients = packs(side.gradients[min(q, len(side.gradients) - 1)])
+                if len(side.inverses):
+                    gradients = packs(side.inverses)[start // LANES, first_point + q]
                 if derivative and shared and len(gradients) == 3 and not mapped:
                     push_in_3d(table, gradients[:, derivative - 1], jets[:, slot, q])
                     continue
@@ -296,19 +285,39 @@ def scatter(scratch: Scratch, rows: Indices, columns: Indices, count: int, targe
             first, end, values = target.indptr[row], target.indptr[row + 1], scratch.local[i]
             if first == end:
                 return np.int64(row)  # type: ignore[return-value]
-            for start in range(0, columns.shape[1], WIDTH):
-                count_below(indices, first, end - 1, columns[t], start, places)
-                for j in range(start, min(start + WIDTH, columns.shape[1])):
-                    place = np.uint64(first + places[j - start])
-                    missing |= indices[place] ^ columns[t, j]
-                    if row_copies == column_copies == 1:
-                        data[place] += values[j, 0, 0, t]
-                        continue
-                    at = (first * (row_copies - 1) + np.int64(place)) * column_copies
-                    for c in range(row_copies):
-                        for d in range(column_copies):
-                            data[np.uint64(at + d)] += values[j, c, d, t]
-                        at += (end - first) * column_copies
+            find(indices, first, end, columns[t], scratch.directory, places)
+            for j in range(columns.shape[1]):
+                missing |= indices[np.uint64(first + places[j])] ^ columns[t, j]
+            if row_copies == column_copies == 1:
+                for j in range(columns.shape[1]):
+                    data[np.uint64(first + places[j])] += values[j, 0, 0, t]
+            else:
+                add_copies(values, t, places, first, end, data)
             if missing:
                 return np.int64(row)  # type: ignore[return-value]
     return -1
+
+
+@inlined
+def add_copies(values: Floats, t: int, places: Indices, first: int, end: int, data: Floats) -> None:
+    """Each entry of the pattern's row stands for a block of copies."""
+    row_copies, column_copies = values.shape[1:3]
+    for c in range(row_copies):
+        start = (first * row_copies + c * (end - first)) * column_copies
+        for j in range(len(values)):
+            for d in range(column_copies):
+                data[np.uint64(start + places[j] * column_copies + d)] += values[j, c, d, t]
+
+
+@inlined
+def find(
+    indices: Indices, first: int, end: int, columns: Indices, directory: Indices, places: Indices
+) -> None:
+    """Where each column is within the ascending indices[first:end]; if absent, some place there."""
+    if len(columns) <= WIDTH:
+        count_below(indices, first, end - 1, columns, 0, places)
+        return
+    for k in range(end - first):
+        directory[indices[np.uint64(first + k)]] = k
+    for j in range(len(columns)):
+        places[j] = min(directory[columns[j]], end - first - 1)

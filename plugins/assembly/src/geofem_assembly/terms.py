@@ -10,6 +10,7 @@ import numpy as np
 from geofem_core.extend import Block, Floats
 
 from .contraction import Terms
+from .jacobians import weights_of
 from .packs import LANES, whole_packs
 from .views import frozen
 
@@ -60,7 +61,7 @@ def terms_of(by_copies: ByCopies, copies: tuple[int, int], same: bool, block: Bl
     if block.pieces.leader.affine:
         weights, measures = block.shares, block.pieces.measures()[None]
     else:
-        weights, measures = np.ones(points), block.weights
+        weights, measures = np.ones(points), weights_of(block)
     return Terms(
         frozen(np.array(blocks), np.int64),
         frozen(np.array([e[:3] for e in entries]), np.int64),
