@@ -38,9 +38,10 @@ def channel(folder):
 def gallery(folder):
     """On a copy, as some examples read what others write. Of many modes, a few are drawn."""
     shown = {"cavity": ["E_0", "E_2"], "sphere": ["u_1", "u_8"], "cantilever": ["bending", "shear"]}
+    shown |= {"le1": ["stress_yy"], "le10": ["stress_yy"]}
     with tempfile.TemporaryDirectory() as scratch:
         examples = shutil.copytree(ROOT / "examples", Path(scratch) / "examples")
-        files = [*examples.glob("elements/*.toml"), *examples.glob("analysis/*.toml")]
+        files = [f for own in ("elements", "analysis", "nafems") for f in examples.glob(f"{own}/*.toml")]
         for file in sorted(files, key=lambda file: file.stem == "expansion"):
             fields = gf.run(file).fields
             chosen = {name: fields[name] for name in shown.get(file.stem, fields)}

@@ -17,9 +17,23 @@ def test_the_cooled_plate(solved):
 
 def test_flow_past_a_cylinder_has_the_published_forces(solved):
     report = solved("cylinder/cylinder.toml")["report"]
-    assert report["drag"] == pytest.approx(5.57953523384, rel=5e-3)
+    assert report["drag"] == pytest.approx(5.57953523384, rel=2e-4)
     assert report["front"] - report["back"] == pytest.approx(0.11752016697, rel=5e-3)
     assert report["lift"] == pytest.approx(0.010618948146, rel=3e-2)
+
+
+def test_the_elliptic_membrane_has_the_published_stress_however_it_is_refined(solved, geofem, examples):
+    assert solved("nafems/le1.toml")["report"]["stress_at_D"] == pytest.approx(92.7e6, rel=0.01)
+    for degree in (2, 4):
+        settings = "--levels", 3, "--set", f"fields.u.degree={degree}", "--json"
+        for run in geofem("converge", examples / "nafems/le1.toml", *settings).json["runs"]:
+            assert run["report"]["stress_at_D"] == pytest.approx(92.7e6, rel=0.02)
+
+
+@pytest.mark.parametrize("file", ["le10.msh", "le10-tetrahedra.msh"])
+def test_the_thick_plate_has_the_published_stress(solved, file):
+    report = solved("nafems/le10.toml", f"mesh.path={file}")["report"]
+    assert report["stress_at_D"] == pytest.approx(-5.38e6, rel=0.01)
 
 
 def test_the_flat_lies_between_the_radiators_and_the_outside(solved):

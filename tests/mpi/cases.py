@@ -15,6 +15,16 @@ RADIATION = "terms[1]={form='1e-3*T^3*v', on='xmax'}"
 FILES = {
     "poisson": ("paper/poisson.toml", "fields.u.degree=3"),
     "gmsh": ("heat_sink/heat_sink.toml", "fields.T.degree=1"),
+    "curved": ("nafems/le1.toml", "derived={}"),
+    "curved hexahedra": ("nafems/le10.toml", "derived={}", "parameters.E=1e7"),
+    "all shapes": ("plate.toml", "mesh={path='mixed.npz'}", "fields.T.degree=3", "report={}"),
+    "sphere": (
+        "plate.toml",
+        "mesh={use='sphere', refinements=1, degree=3}",
+        "dirichlet=[]",
+        "terms=[{form='dot(grad(T), grad(v)) + (T - x*y - 1)*v'}]",
+        "report={mean={mean='T^2'}}",
+    ),
     "point source": ("paper/convection.toml", "mesh.cells=[8, 16]"),
     "4D": ("any_dimension.toml",),
     "elasticity": ("analysis/cantilever.toml", "mesh.cells=[12, 3]", "derived={s='stress'}"),

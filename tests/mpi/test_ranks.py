@@ -18,6 +18,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import geofem_core as gf
 from geofem_core.conformance import check
+from shaped_samples import mixed, wavy
 
 BIN = Path(sys.executable).parent
 TRANSIENT = """
@@ -42,6 +43,7 @@ def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("mpi") / "examples"
     shutil.copytree(ROOT / "examples", path, ignore=shutil.ignore_patterns("results"))
     (path / "transient.toml").write_text(TRANSIENT)
+    gf.write(path / "mixed.npz", wavy(mixed(3)))
     return path
 
 

@@ -45,16 +45,15 @@ def measures(mesh):
     return {name: (group.dim, round(mesh.measure(name), 9)) for name, group in mesh.groups.items()}
 
 
-@pytest.mark.filterwarnings("ignore:.*curved")
 @pytest.mark.parametrize("name", EXPECTED)
 def test_public_meshes_give_their_expected_values(name, geofem):
-    expected, found = EXPECTED[name], geofem("mesh", SHARED / name, "--json").json
+    expected, found = EXPECTED[name], geofem("mesh", SHARED / name, "--set", "curved=false", "--json").json
     for key in ("dim", "points", "cells", "measure"):
         assert found[key] == pytest.approx(expected[key], rel=1e-9)
     assert found["groups"] == {
         name: pytest.approx(group, rel=1e-9) for name, group in expected["groups"].items()
     }
-    mesh = gf.make_mesh("file", path=SHARED / name)
+    mesh = gf.make_mesh("file", path=SHARED / name, curved=False)
     for degree in (1, 2):
         assert torsion(mesh, degree) == pytest.approx(
             expected[f"torsion_p{degree}"], rel=1e-9, abs=0
@@ -108,11 +107,25 @@ def test_normals_point_outward_for_any_vertex_order(read):
     assert_same(gf.integrate(lambda at: at.normal, mesh, on=5), [1, 0])
 
 
-def test_curved_cells_are_taken_by_their_corners_with_a_warning(read):
-    nodes = [*NODES[:3], "5 0.5 0 0", "6 1 0.5 0"]
-    assert read(gmsh_text([*nodes, "7 0.5 0.5 0"], ["1 9 2 1 1 1 2 3 5 6 7"])).measure(1) == 0.5
-    with pytest.warns(gf.GeofemWarning, match="curved"):
-        assert read(gmsh_text([*nodes, "7 0.4 0.6 0"], ["1 9 2 1 1 1 2 3 5 6 7"])).measure(1) == 0.5
+def test_curved_cells_are_followed_unless_asked_otherwise(read):
+    nodes, triangle = [*NODES[:3], "5 0.5 0 0", "6 1 0.5 0"], ["8 9 2 1 1 1 2 3 5 6 7"]
+    assert read(gmsh_text([*nodes, "7 0.5 0.5 0"], triangle)).maps.degree == 1
+    bulging = gmsh_text([*nodes, "7 0.4 0.6 0"], triangle)
+    assert read(bulging).measure(1) == pytest.approx(0.5 + 2 / 3 * 0.2)  # Archimedes' parabola.
+    assert read(bulging, curved=False).measure(1) == 0.5
+    with pytest.raises(gf.InputError, match=r"element 8 is turned inside out.*curved = false"):
+        read(gmsh_text([*nodes, "7 0.8 0.2 0"], triangle))
+
+
+@pytest.mark.skipif(not EXPECTED, reason="the public meshes are not here")
+@pytest.mark.parametrize(
+    ("name", "measure", "integral"),
+    [("quadratic_tri", 0.78538907071, 0.0245429411), ("quadratic_sphere_tet", 0.52351863774, 0.00872376)],
+)
+def test_public_curved_meshes_give_the_values_of_scikit_fem(name, measure, integral):
+    mesh = gf.make_mesh("file", path=SHARED / f"{name}.msh")
+    assert mesh.measure() == pytest.approx(measure, rel=1e-10)
+    assert torsion(mesh, 2) == pytest.approx(integral, rel=1e-6)
 
 
 @pytest.mark.parametrize("turn", range(4))
