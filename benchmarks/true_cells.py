@@ -29,7 +29,7 @@ from measuring import (
 from numpy.typing import NDArray
 
 _EDGES = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)]  # In the order of Netgen's nodes.
-_SCALAR = ("bddc+condense+h1amg", "h1amg", "local+condense", "bddc+condense")
+_SCALAR = ("local+condense", "local", "bddc+condense+h1amg", "h1amg", "bddc+condense")
 _SOLID = ("local+condense", "local+vector", "bddc+condense+vector", "sparsecholesky", "pardiso")
 
 
@@ -126,7 +126,7 @@ def with_geofem(case: Case, solve: bool) -> tuple[float, float, int, float]:
         return gf.integrate(lambda at: load(at.u), V.mesh, u=u), u
 
     if solve:
-        seconds, (work, u) = fastest(solution, repeats=3)
+        seconds, (work, u) = fastest(solution, repeats=2)
         return seconds, work, u.space.size, u.info.iterations
     V = space()
     seconds, A = fastest(lambda: gf.assemble_matrix(form, V, V), repeats=7)
@@ -183,7 +183,7 @@ def with_ngsolve(case: Case, solver: str | None) -> tuple[float, float]:
 
     with ng.TaskManager():
         if solver:
-            return fastest(solution, repeats=2, budget=10, least=1)
+            return fastest(solution, repeats=1, least=1)
         V, form = space_and_form()
 
         def assemble(term, half):
@@ -245,7 +245,7 @@ def _solves() -> None:
     for case in CASES:
         before, runs = apart(with_geofem, case, True), {}
         for solver in _SOLID if case.elastic else _SCALAR:
-            limit = 6 + 2.3 * min(runs.values(), default=100)
+            limit = 5 + 1.3 * min(runs.values(), default=200)
             seconds, work = _within(limit, with_ngsolve, case, solver)
             print(f"{case.title}, {solver}: {seconds:.3g} s, {work:.9g}", file=sys.stderr)
             if abs(work - before[1]) <= 1e-5 * abs(work):
@@ -254,6 +254,7 @@ def _solves() -> None:
             raise SystemExit(f"none of NGSolve's answers for {case.title} is {before[1]:.9g}")
         ours, _, _, iterations = min(before, apart(with_geofem, case, True))
         best = min(runs, key=runs.get)
+        runs[best] = min(runs[best], apart(with_ngsolve, case, best)[0])
         ratios.append(runs[best] / ours)
         row(case.title, ours, iterations, best, runs[best], ratios[-1])
     verdicts([("NGSolve / geofem, least", min(ratios), ">=", 2)])

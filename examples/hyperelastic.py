@@ -20,7 +20,7 @@ def twist(x):
 
 
 def solve(cells=(8, 4, 4)):
-    mesh = gf.make_mesh("box", lower=[0, -0.5, -0.5], upper=[2, 0.5, 0.5], cells=cells)
+    mesh = gf.make_mesh("box", lower=[0, -0.5, -0.5], upper=[2, 0.5, 0.5], cells=cells, split=False)
     V = gf.make_space("lagrange", mesh, degree=2, shape=[3])
     ends = [gf.dirichlet(V, 0.0, on="xmin"), gf.dirichlet(V, twist, on="xmax")]
     return gf.Problem(residual, V, ends).solve()

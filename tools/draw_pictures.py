@@ -41,7 +41,9 @@ def gallery(folder):
     shown |= {"le1": ["stress_yy"], "le10": ["stress_yy"]}
     with tempfile.TemporaryDirectory() as scratch:
         examples = shutil.copytree(ROOT / "examples", Path(scratch) / "examples")
-        files = [f for own in ("elements", "analysis", "nafems") for f in examples.glob(f"{own}/*.toml")]
+        files = [
+            f for own in ("elements", "analysis", "nafems") for f in examples.glob(f"{own}/*.toml")
+        ]
         for file in sorted(files, key=lambda file: file.stem == "expansion"):
             fields = gf.run(file).fields
             chosen = {name: fields[name] for name in shown.get(file.stem, fields)}

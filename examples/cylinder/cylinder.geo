@@ -1,6 +1,7 @@
 // The channel and cylinder of the DFG benchmark 2D-1 (Schaefer and Turek, 1996).
 // Mesh it with: gmsh -2 cylinder.geo
-far = 0.035; near = 0.002;
+far = 0.08; near = 0.005;
+Mesh.ElementOrder = 3;
 
 Point(1) = {0, 0, 0, 0.6 * far}; Point(2) = {2.2, 0, 0, 1.5 * far};
 Point(3) = {2.2, 0.41, 0, 1.5 * far}; Point(4) = {0, 0.41, 0, 0.6 * far};

@@ -214,9 +214,8 @@ def test_a_fit_refuses_a_mesh_that_was_moved(geo):
         gf.refine(gf.Mesh(2 * disc.points, disc.cells, fit=disc.fit))
 
 
-def test_a_higher_degree_says_that_cells_are_straight(geo):
-    with pytest.warns(gf.GeofemWarning, match="straight"):
-        geo(SQUARE, degree=2)
+def test_a_higher_degree_leaves_a_straight_shape_as_it_is(geo):
+    assert geo(SQUARE, degree=2).maps.are_affine()
 
 
 def test_the_manual_and_its_example(tmp_path, monkeypatch):
@@ -224,4 +223,4 @@ def test_the_manual_and_its_example(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples/cad", "examples/cad")
     follow(ROOT / "docs/cad.md", "python", "toml", "sh")
     report = gf.run("examples/cad/cooled_block.toml").summary["report"]
-    assert report["watts"] == pytest.approx(50 * np.pi, rel=0.02)
+    assert report["watts"] == pytest.approx(50 * np.pi, rel=1e-4)

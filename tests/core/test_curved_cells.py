@@ -33,7 +33,10 @@ def test_a_disc_and_a_ball_give_the_optimal_rate(dim, split, first, degree):
     def source(x):
         return (2 * dim + 4 * x[0] - 1 + dot(x, x)) * np.exp(x[0])
 
-    errors, first = [], first - (dim == 3 and degree > 2 + split) - (dim == 3 and degree == 4 and not split)
+    errors, first = (
+        [],
+        first - (dim == 3 and degree > 2 + split) - (dim == 3 and degree == 4 and not split),
+    )
     for refinements in (first, first + 1):
         V = lagrange(ball(dim, refinements, degree, split), degree)
         form = lambda u, v, at: stiffness(u, v, at) - source(at.x) * v  # noqa: E731

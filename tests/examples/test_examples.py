@@ -22,7 +22,9 @@ def test_flow_past_a_cylinder_has_the_published_forces(solved):
     assert report["lift"] == pytest.approx(0.010618948146, rel=3e-2)
 
 
-def test_the_elliptic_membrane_has_the_published_stress_however_it_is_refined(solved, geofem, examples):
+def test_the_elliptic_membrane_has_the_published_stress_however_it_is_refined(
+    solved, geofem, examples
+):
     assert solved("nafems/le1.toml")["report"]["stress_at_D"] == pytest.approx(92.7e6, rel=0.01)
     for degree in (2, 4):
         settings = "--levels", 3, "--set", f"fields.u.degree={degree}", "--json"

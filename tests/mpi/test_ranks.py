@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 from pages import follow
 from samples import ROOT, lagrange
+from shaped_samples import mixed, wavy
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import geofem_core as gf
 from geofem_core.conformance import check
-from shaped_samples import mixed, wavy
 
 BIN = Path(sys.executable).parent
 TRANSIENT = """

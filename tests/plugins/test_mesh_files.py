@@ -47,7 +47,10 @@ def measures(mesh):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_public_meshes_give_their_expected_values(name, geofem):
-    expected, found = EXPECTED[name], geofem("mesh", SHARED / name, "--set", "curved=false", "--json").json
+    expected, found = (
+        EXPECTED[name],
+        geofem("mesh", SHARED / name, "--set", "curved=false", "--json").json,
+    )
     for key in ("dim", "points", "cells", "measure"):
         assert found[key] == pytest.approx(expected[key], rel=1e-9)
     assert found["groups"] == {
@@ -120,7 +123,10 @@ def test_curved_cells_are_followed_unless_asked_otherwise(read):
 @pytest.mark.skipif(not EXPECTED, reason="the public meshes are not here")
 @pytest.mark.parametrize(
     ("name", "measure", "integral"),
-    [("quadratic_tri", 0.78538907071, 0.0245429411), ("quadratic_sphere_tet", 0.52351863774, 0.00872376)],
+    [
+        ("quadratic_tri", 0.78538907071, 0.0245429411),
+        ("quadratic_sphere_tet", 0.52351863774, 0.00872376),
+    ],
 )
 def test_public_curved_meshes_give_the_values_of_scikit_fem(name, measure, integral):
     mesh = gf.make_mesh("file", path=SHARED / f"{name}.msh")

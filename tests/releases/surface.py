@@ -44,11 +44,15 @@ HANDED_OVER = {
     "NodalValues",
     "Run",
     "Stages",
+    "CellMaps",
+    "CellShape",
+    "ReferenceElement",
     "TimeEquations",
     "Unknowns",
 }
 # The keys under these are the user's own names.
 BY_NAME = {
+    "shapes",
     "errors",
     "failures",
     "groups",

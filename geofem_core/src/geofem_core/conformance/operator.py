@@ -30,7 +30,7 @@ from ..components.defaults import DEFAULTS
 from ..forms.integration import Integration
 from ..integrals.operator import gives
 from .case import Cases, Subject, Undecided, require, require_close
-from .specimens import cube, lagrange
+from .specimens import cube, curved_cube, lagrange
 
 Shapes = tuple[tuple[int, ...], ...]
 _METHODS = ("integral", "vector", "matrix")  # By their number of spaces.
@@ -61,6 +61,7 @@ class _Watched(Operator):
     """Judges the shape of a result before the core does, whose InputError would be a refusal."""
 
     inner: Operator
+    takes_any_cells = True  # It is given other cells only if the inner one takes them.
 
     def matrix(self, trial: ElementSpace, test: ElementSpace, integration: Integration) -> Any:
         return _shaped(self.inner.matrix(trial, test, integration), (test.size, trial.size))
@@ -93,6 +94,9 @@ def cases(subject: Subject) -> Cases:
             given.add(method)
             for title, case in _method_cases(_Watched(operator), count, takes_form):
                 yield f"{method} {title}", case
+            if takes_form and operator.takes_any_cells:
+                known = partial(_known, _Watched(operator), 2, count, None, curved=True)
+                yield f"{method} on curved quadrilaterals, known value", known
     if takes_form and given >= {"matrix", "vector"}:
         yield "matrix against vector", partial(_acts_as_its_form, subject)
 
@@ -128,7 +132,8 @@ def _action(
     if not shapes:
         total = integrate(operator, mesh, **where)
         return total, float(np.abs(total).max())
-    spaces = [lagrange(mesh, d, shape=s) for d, s in zip((first_degree, 1), shapes, strict=False)]
+    degrees = max(first_degree, mesh.maps.degree), mesh.maps.degree
+    spaces = [lagrange(mesh, d, shape=s) for d, s in zip(degrees, shapes, strict=False)]
     result: Any = (
         assemble_matrix(operator, spaces[0], spaces[1], **where).toarray()
         if len(spaces) == 2
@@ -185,7 +190,9 @@ def _nested(operator: Operator, dim: int, shapes: Shapes) -> None:
     _same(found, expected, size, message)
 
 
-def _known(operator: Operator, dim: int, count: int, over: str | None) -> None:
+def _known(
+    operator: Operator, dim: int, count: int, over: str | None, curved: bool = False
+) -> None:
     corners = np.eye(dim, dim + 1, k=1)
     du, dv = (f(corners)[1:] - f(corners)[0] for f in (_trial, _test))
     x, weights = _gauss_points(dim, on_boundary=bool(over))
@@ -194,7 +201,8 @@ def _known(operator: Operator, dim: int, count: int, over: str | None) -> None:
         _weight(x) * _test(x) + dv[0],
         _weight(x) * _trial(x) * _test(x) + du[0] * _test(x) + du @ dv,
     )[count]
-    found, size = _action(operator, _mesh(dim), ((),) * count, over=over)
+    mesh, rule = (curved_cube(dim), 11) if curved else (_mesh(dim), None)
+    found, size = _action(operator, mesh, ((),) * count, over=over, quadrature_degree=rule)
     message = "it gets the integral of a polynomial form wrong"
     advice = ". Rows belong to the test space, and columns to the trial space" * (count == 2)
     require_close(found, weights @ integrand, message + advice, scale=size)

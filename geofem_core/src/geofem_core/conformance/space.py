@@ -14,10 +14,12 @@ import numpy as np
 from .. import ElementSpace, Function, MeshSpace, interpolate
 from ..arrays.dense import Floats
 from ..meshes import geometry
+from ..meshes.face_maps import in_parents
+from ..meshes.face_regions import interior_facet_region
 from ..meshes.simplex import faces, lattice, reference_vertices
 from .case import Cases, Subject, Undecided, require, require_close
 from .quadrature import monomial_integrals
-from .specimens import cube
+from .specimens import cube, curved_cube
 
 _PARTS = {
     "value": lambda values, normal, mean: values,
@@ -34,6 +36,21 @@ def cases(subject: Subject) -> Cases:
     for dim in (1, 2, 3):
         for check in (_unisolvence, _interpolation, _mapping, _degree, _derivatives, _continuity):
             yield f"{check.__name__[1:]} in {dim}D", partial(run, check, dim)
+    for dim in (2, 3) if getattr(subject.component.factory, "takes_any_cells", False) else ():
+        yield f"curved cubes in {dim}D", partial(_on_other_shapes, subject, dim)
+
+
+def _on_other_shapes(subject: Subject, dim: int) -> None:
+    space = subject.build(curved_cube(dim))
+    _interpolation(space)
+    if not (isinstance(space, MeshSpace) and space.continuous):
+        return
+    u = Function(space, np.random.default_rng(0).uniform(-1, 1, space.size))
+    for facets in interior_facet_region(space.mesh):
+        points = np.random.default_rng(0).dirichlet(np.ones(dim), 4)[:, 1:]
+        sides = (u.in_cells(p.cells, in_parents(p.corners, points)) for p in facets.placements)
+        message = "on quadrilaterals or hexahedra the value jumps between cells"
+        require_close(next(sides), next(sides), message, 1e-8, 1.0)
 
 
 def _unisolvence(space: ElementSpace) -> None:

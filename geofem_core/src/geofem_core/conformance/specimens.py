@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import Mesh, MeshSpace, make_space
+from .. import Mesh, MeshSpace, curve, make_space
+from ..arrays.dense import Floats, Indices
 from ..components.defaults import DEFAULTS
+from ..meshes.shapes import cell_shape
+from ..meshes.topology import find_rows
 
 
 def cube(dim: int, count: int = 2, seed: int = 0) -> Mesh:
@@ -29,6 +32,25 @@ def cube(dim: int, count: int = 2, seed: int = 0) -> Mesh:
         np.argsort(point_order)[cells[cell_order]],
         groups={"part": np.flatnonzero(in_part), "rest": np.flatnonzero(~in_part)},
     )
+
+
+def curved_cube(dim: int) -> Mesh:
+    """The unit square or cube in curved cubes, turned at random; in 2D one is two triangles."""
+    shape, rng = cell_shape(f"cube{dim}"), np.random.default_rng(0)
+    grid = np.array(list(itertools.product(range(3), repeat=dim)))
+    rows = []
+    for lowest in grid[(grid < 2).all(axis=1)]:
+        turned = (shape.vertices != rng.integers(2, size=dim))[:, rng.permutation(dim)]
+        rows.append(find_rows(lowest + turned, grid))
+    cells: dict[str, Indices] = {shape.name: np.array(rows[dim == 2 :])}
+    if dim == 2:
+        cells["triangle"] = rows[0][[[0, 1, 2], [0, 2, 3]]]
+    return curve(Mesh(grid / 2, cells, fit=_bent_within), 2)
+
+
+def _bent_within(mesh: Mesh) -> Floats:
+    x = mesh.points
+    return np.asarray(x + 0.2 * x * (1 - x) * np.roll(x, 1, axis=1))
 
 
 def lagrange(mesh: Mesh, degree: int = 1, **options: Any) -> MeshSpace:

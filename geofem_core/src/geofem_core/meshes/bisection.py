@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, as_indices
 from ..errors import InputError
+from .cell_maps import simplices_only
 from .fitting import refined
 from .inheritance import Children
 from .mesh import Mesh
@@ -46,7 +47,7 @@ def bisect(mesh: Mesh, marked: ArrayLike) -> Mesh:
 
 def require_simplices(mesh: Mesh) -> None:
     if not mesh.maps.simplicial:
-        raise mesh.maps.simplices_only("local refinement (bisect and adapt)")
+        raise simplices_only(mesh.maps, "local refinement (bisect and adapt)")
 
 
 class _Cuts:

@@ -51,8 +51,10 @@ def _extension(shape: CellShape, degree: int) -> Floats:
     nodes = shape.lattice(degree).T / degree
     identity = np.eye(nodes.shape[1])
     if not (shape.is_simplex or isinstance(shape, Pyramid)):
-        rests = (_extension(simplex_shape(dim), degree) for dim in shape.factors)
-        return identity - functools.reduce(np.kron, (np.eye(len(e)) - e for e in rests))
+        rest = np.ones((1, 1))
+        for own in (_extension(simplex_shape(dim), degree) for dim in shape.factors):
+            rest = np.asarray(np.kron(rest, np.eye(len(own)) - own))
+        return identity - rest
     extension = 0 * identity
     for lower in range(1, degree + 1):
         rim = ~_inner(shape, lower)

@@ -105,14 +105,6 @@ class CellMaps:
             mask[self.bends.cells] = False
         return mask
 
-    def simplices_only(self, what: str) -> InputError:
-        """The error for something that does not work on these shapes."""
-        shapes = " and ".join(shape.name for shape in self.blocks if not shape.is_simplex)
-        return InputError(
-            f"{what} works on simplices only, and this mesh has {shapes} cells; make the mesh "
-            "with split = true"
-        )
-
     def degree_on(self, cells: Indices) -> int:
         """The mesh's degree if one of these cells is curved, and otherwise 1."""
         return self.degree if self.bends and (self._slots.take(cells) >= 0).any() else 1
@@ -271,3 +263,12 @@ class CellMaps:
     def _bulges(self) -> Floats:
         assert self.bends is not None
         return np.append(np.linalg.norm(self.bends.offsets, axis=2).max(axis=1, initial=0), 0.0)
+
+
+def simplices_only(maps: CellMaps, what: str) -> InputError:
+    """The error for something that does not work on these shapes."""
+    shapes = " and ".join(shape.name for shape in maps.blocks if not shape.is_simplex)
+    return InputError(
+        f"{what} works on simplices only, and this mesh has {shapes} cells; make the mesh with "
+        "split = true"
+    )

@@ -41,7 +41,7 @@ def curve(mesh: Mesh, degree: int) -> Mesh:
     fine = Mesh(nodes.points, rows_of(nodes.children), groups=nodes.groups)
     moves = _on_shape(mesh.fit, fine) - fine.points
     moves[np.abs(moves).max(axis=1) <= 4e-15 * np.abs(fine.points).max()] = 0
-    moved = moves.any(axis=1)
+    moved = np.asarray(moves.any(axis=1))
     cells, points = np.flatnonzero(moved[nodes.cell_nodes].any(axis=1)), mesh.points.copy()
     offsets = np.zeros((len(cells), nodes.cell_nodes.shape[1], mesh.ambient_dim))
     for shape, own in mesh.maps.by_shape(cells):

@@ -109,7 +109,7 @@ def _pyramid_functions(shape: Pyramid, degree: int, points: Floats) -> Floats:
     slopes = np.pad(2 * legendre.legder(np.eye(degree + 1)), [(0, 1), (0, 0)])
 
     def polynomials(x: Floats, degrees: Indices) -> tuple[Floats, Floats]:
-        values = legendre.legvander(2 * x - 1, degree).T
+        values = np.asarray(legendre.legvander(2 * x - 1, degree).T, np.float64)
         return values[degrees], np.einsum("kb,kp->bp", slopes[:, degrees], values)
 
     (a, da), (b, db), (c, dc) = polynomials(s, i), polynomials(t, j), polynomials(points[2], up)

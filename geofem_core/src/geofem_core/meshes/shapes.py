@@ -205,17 +205,18 @@ _NAMED = {
 }
 
 
-@functools.cache
 def cell_shape(name: str) -> CellShape:
     """The shape with a name such as "hexahedron". "simplex3" and "cube3" serve in any dimension."""
     if match := re.fullmatch(r"(simplex|cube)([1-9]\d*|0)", name):
         dim = int(match[2])
-        return CellShape((dim,) if match[1] == "simplex" or not dim else (1,) * dim)
+        shape = CellShape((dim,) if match[1] == "simplex" or not dim else (1,) * dim)
+        return next((named for named in _NAMED.values() if named == shape), shape)
     if name not in _NAMED:
         raise unknown("shape of cell", name, _NAMED, "There are")
     return _NAMED[name]
 
 
+@functools.cache
 def simplex_shape(dim: int) -> CellShape:
     return cell_shape(f"simplex{dim}")
 

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from ..arrays.dense import Floats, Indices, Numbers
 from ..arrays.sparse import magnitudes_times
 from ..constraints.partition import DofPartition
-from ..errors import SolveError, format_point
+from ..errors import SolveError, format_point, warn_at_caller
 from ..forms.sampling import coefficient_at
 from ..integrals.assemble import assemble_vector
 from ..linear_algebra.linear_system import LinearSystem
@@ -214,6 +214,14 @@ def _refuse_rotation(partition: DofPartition, field: int, test: NullTest) -> Non
     allowed = _null_columns(motions[fixed], 1e-10, partition.team)
     if not allowed.size:
         return
+    assert isinstance(space, MeshSpace)
+    too_low = space.degree < space.mesh.maps.degree and not space.mesh.maps.are_affine()
+    if too_low and space.continuous and np.abs(allowed[space.shape[0] :]).max(initial=0) > 1e-6:
+        warn_at_caller(
+            f"no Dirichlet condition holds {name} against rotation, and its degree is below that "
+            "of the curved cells. If it is a displacement, it resists a rigid rotation although it "
+            f"should not; give it degree {space.mesh.maps.degree}, or set curved = false"
+        )
     candidates = np.zeros((test.matrix.shape[0], allowed.shape[1]))
     candidates[test.fields[field].rows] = motions[test.fields[field].free] @ allowed
     sizes = np.maximum(test.sizes(np.abs(candidates).max(axis=1, initial=0), field), 1e-300)

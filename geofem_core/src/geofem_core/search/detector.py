@@ -83,7 +83,7 @@ def _hulls(space: ElementSpace) -> Floats:
     points, cells = space.mesh.points, space.mesh.cells
     if space.mesh.maps.degree > 1:
         hulls = space.mesh.maps.hulls()
-        points, numbers = np.unique(np.vstack(hulls), axis=0, return_inverse=True)
+        points, numbers = np.unique(hulls.reshape(-1, hulls.shape[2]), axis=0, return_inverse=True)
         cells = numbers.reshape(hulls.shape[:2])
     nodes, vertices = np.broadcast_arrays(space.cell_nodes[:, :, None], cells[:, None])
     owned = topology.unique_rows(np.column_stack([nodes.ravel(), vertices.ravel()]))[0]

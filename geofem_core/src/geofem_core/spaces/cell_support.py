@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ..components.registry import name_of
 from ..errors import warn_at_caller
+from ..meshes.cell_maps import simplices_only
 from ..meshes.mesh import Mesh
 
 
@@ -16,7 +17,7 @@ def check_cells(kind: str, component: object, meshes: Iterable[Mesh], warn: bool
         return
     for mesh in meshes:
         if not mesh.maps.simplicial:
-            raise mesh.maps.simplices_only(f'the {kind} "{name_of(component)}"')
+            raise simplices_only(mesh.maps, f'the {kind} "{name_of(component)}"')
         if warn and not mesh.maps.are_affine():
             warn_at_caller(
                 f'the {kind} "{name_of(component)}" does not say that it takes curved cells, so it '

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays.dense import Floats, Indices
 from ..errors import InputError
 from ..meshes import geometry
+from ..meshes.cell_maps import simplices_only
 from ..meshes.mesh import Group, Mesh
 from ..meshes.numbering import number_nodes
 from ..meshes.shapes import CellShape
@@ -170,7 +171,7 @@ class MeshSpace(ElementSpace):
         for shape, element in elements.items() if self.__elements else ():
             places[shape], weights = element.functionals()
             if weights is not None:
-                raise self.mesh.maps.simplices_only("an element whose unknowns are moments")
+                raise simplices_only(self.mesh.maps, "an element whose unknowns are moments")
         return number_nodes(self.mesh, attachments, places, most=2**31 // self.copies)
 
 

@@ -38,7 +38,9 @@ def terms_of(by_copies: ByCopies, copies: tuple[int, int], same: bool, block: Bl
     ]
     sums, (products, uses) = by_pairs, _shared(by_pairs, same)
     if copies != (1, 1):
-        by_entries = [(pair, ((*e[:3], 1.0),), e[3]) for pair, own, _ in by_pairs for e in own]
+        by_entries: list[_Sum] = [
+            (pair, ((*e[:3], 1.0),), e[3]) for pair, own, _ in by_pairs for e in own
+        ]
         if _cost((others := _shared(by_entries, same))[0], same) < _cost(products, same):
             sums, (products, uses) = by_entries, others
 

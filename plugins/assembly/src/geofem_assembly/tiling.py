@@ -81,10 +81,10 @@ class Tiling:
         placed = Placement(self.mesh, holders, corners)
         fragments = as_pieces(tiles, origins, found.in_piece, found.shares, placed)
         if tiles.leader.affine and self.mesh.maps.are_affine(cells):
-            covered = np.bincount(of_tile[origins], fragments.measures(), len(pieces))
+            covered = np.bincount(of_tile[origins], fragments.measures(), len(pieces)).astype(float)
             return Overlap(fragments, of_tile[origins], covered)
 
-        cover = np.bincount(origins, found.shares, len(tiles))
+        cover = np.bincount(origins, found.shares, len(tiles)).astype(float)
         doubtful = np.flatnonzero(np.abs(cover - 1) > _SLIVER)
         small, of_small, whole = self._by_centres(tiles, doubtful, which, cells, cover)
         cover[whole], kept = 1, np.flatnonzero(~np.isin(origins, whole))

@@ -156,8 +156,9 @@ def _warps(
     normals = np.zeros_like(gaps)
     for face in (face.vertices for face in shape.faces(2) if len(face.vertices) == 4):
         on_face = vertex_weights(shape, own)[:, face].sum(axis=1) > 1 - 1e-12
-        normal = np.cross(*(corners[:, face[i + 2]] - corners[:, face[i]] for i in (0, 1)))
-        normal = (normal * offsets[:, on_face].any(axis=(1, 2))[:, None])[:, None]
+        first, second = (corners[:, face[i + 2]] - corners[:, face[i]] for i in (0, 1))
+        is_bent = np.asarray(offsets[:, on_face].any(axis=(1, 2)))
+        normal = (np.cross(first, second) * is_bent[:, None])[:, None]
         # A node within the element follows the largest curved face.
         takes = inside | (weights[:, face].sum(axis=1) > 1 - 1e-12)
         larger = takes & ((normal**2).sum(axis=2) > (normals**2).sum(axis=2))

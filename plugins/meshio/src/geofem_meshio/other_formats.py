@@ -95,8 +95,9 @@ def _read(path: Path) -> tuple[Any, list[str]]:
     """meshio's mesh, and the warnings that it printed."""
     import meshio
 
-    # meshio 5.3 reads these two kinds, and then fails as it lacks their dimension.
-    getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
+    # meshio 5.3 reads these kinds, and then fails as it lacks their dimension.
+    lacking = {"wedge15": 3, "pyramid13": 3, "wedge12": 3, "hexahedron24": 3, "quad6": 2}
+    getattr(meshio._mesh, "topological_dimension", {}).update(lacking)
     suffix = "".join(path.suffixes[-2:]).lower()
     known = meshio.extension_to_filetypes
     formats = known.get(suffix) or known.get(path.suffix.lower())

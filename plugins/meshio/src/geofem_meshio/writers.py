@@ -46,7 +46,8 @@ class _Meshio(Writer):
         import meshio
 
         values = nodal_values(mesh, fields)
-        batches = _cells(values)
+        # meshio could not read quadratic cells of several shapes back from XDMF.
+        batches = _cells(values, self.file_format != "xdmf" or len(values.blocks) == 1)
         result = meshio.Mesh(
             _padded(values.points, mesh.ambient_dim),
             [(kind, cells) for kind, cells, _ in batches],
@@ -139,10 +140,12 @@ def _write_index(path: Path, pieces: list[Path]) -> None:
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
-def _cells(values: NodalValues) -> list[tuple[str, Indices, Indices]]:
+def _cells(values: NodalValues, may_be_quadratic: bool) -> list[tuple[str, Indices, Indices]]:
     """For each kind: meshio's name, the cells in VTK's node order, and their cells in the mesh."""
     quadratic = {
-        s: b for s, b in values.blocks.items() if values.degree == 2 and s.name != "pyramid"
+        s: b
+        for s, b in values.blocks.items()
+        if may_be_quadratic and values.degree == 2 and s.name != "pyramid"
     }
     linear = replace(values, blocks={s: b for s, b in values.blocks.items() if s not in quadratic})
     batches = [
