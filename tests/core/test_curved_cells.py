@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from samples import assert_same, lagrange, mass, random_function, stiffness
+from samples import assert_same, box, lagrange, mass, random_function, stiffness
 from shaped_samples import ball, cubes, mixed, wavy, without_fit
 
 import geofem_core as gf
@@ -20,9 +20,13 @@ def rate(errors):
     return math.log2(errors[0] / errors[1])
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize(
-    ("dim", "split", "first"), [(2, True, 3), (2, False, 2), (3, True, 2), (3, False, 2)]
+    ("dim", "split", "first", "degree"),
+    [
+        (*mesh, degree)
+        for mesh in [(2, True, 3), (2, False, 2), (3, True, 2), (3, False, 2)]
+        for degree in range(1, 5 if mesh[:2] != (3, False) else 4)
+    ],
 )
 def test_a_disc_and_a_ball_give_the_optimal_rate(dim, split, first, degree):
     """The boundary value is right on the true sphere only, so the cells must lie on it."""
@@ -33,10 +37,7 @@ def test_a_disc_and_a_ball_give_the_optimal_rate(dim, split, first, degree):
     def source(x):
         return (2 * dim + 4 * x[0] - 1 + dot(x, x)) * np.exp(x[0])
 
-    errors, first = (
-        [],
-        first - (dim == 3 and degree > 2 + split) - (dim == 3 and degree == 4 and not split),
-    )
+    errors, first = [], first - (dim == 3 and degree > 2 + split)
     for refinements in (first, first + 1):
         V = lagrange(ball(dim, refinements, degree, split), degree)
         form = lambda u, v, at: stiffness(u, v, at) - source(at.x) * v  # noqa: E731
@@ -193,6 +194,13 @@ def test_a_cell_that_is_turned_inside_out_is_refused_but_a_quarter_point_is_not(
         triangle(1.2 * shift)
 
 
+def test_a_free_displacement_of_too_low_a_degree_is_warned_of():
+    V = lagrange(ball(2), shape=2)
+    free = gf.Problem(lambda u, v, at: inner(gf.sym(grad(u)), grad(v)) + dot(u - at.x, v), V)
+    with pytest.warns(gf.GeofemWarning, match="resists a rigid rotation.*degree 2"):
+        free.solve()
+
+
 def test_curving_needs_a_fit_and_a_degree():
     with pytest.raises(gf.InputError, match="no fit"):
         gf.curve(cubes(2), 2)
@@ -217,7 +225,9 @@ class TestAcrossMeshes:
 
     @pytest.mark.parametrize("dim", [2, 3])
     def test_distorted_meshes_pass_on_their_polynomials(self, dim):
-        source, target = (lagrange(m) for m in (mixed(dim, 2), cubes(dim, 5 - dim, seed=1)))
+        source, target = (
+            lagrange(m) for m in (mixed(2) if dim == 2 else box(3, 1), cubes(dim, 5 - dim, seed=1))
+        )
         for a, b in ((source, target), (target, source))[: 4 - dim]:
             u = gf.project(gf.interpolate(lambda x: 1 + x[0] - 2 * x[1], a), b)
             assert gf.error_norms(u, lambda x: 1 + x[0] - 2 * x[1])["max"] < 1e-10

@@ -1,7 +1,7 @@
 """A form, ready for an operator: its degree, its meshes, and its coefficients on any block."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -76,15 +76,16 @@ class Integrand:
         """The quadrature rule for simplices of that dimension, within straight simplices."""
         return self.integration.stages.rule(dim, *self.accuracy)
 
-    def rule_on(self, pieces: Pieces, cut_by: Iterable[Mesh] = ()) -> Rule:
+    def rule_on(self, pieces: Pieces, cut_by: Sequence[Mesh] = ()) -> Rule:
         """The rule for any pieces, or for their simplices once they are cut by further meshes.
 
         A curved cell adds the degree of its Jacobian's determinant. On a simplex that lies askew
         in a product of simplices, the degrees of the factors add up.
         """
         (degree, exact), stages = self.accuracy, self.integration.stages
+        in_simplices = bool(cut_by) or pieces.cell_shape.is_simplex
         meshes = {*cut_by, *(placed.mesh for placed in pieces.placements)}
-        if len(meshes) > 1:
+        if len(meshes) > 1 and in_simplices:
             degree *= max(len(shape.factors) for mesh in meshes for shape in mesh.maps.blocks)
         own = [placed for placed in pieces.placements if placed.mesh is pieces.leader.mesh]
         bend = max(placed.mesh.maps.degree_on(placed.cells) for placed in own) - 1
@@ -95,7 +96,7 @@ class Integrand:
         exact &= (own[0].mesh.maps.gentle or all(placed.affine for placed in own)) and (
             len(meshes) == 1 or all(mesh.maps.are_affine() for mesh in meshes)
         )
-        if len(meshes) > 1 or pieces.cell_shape.is_simplex:
+        if in_simplices:
             return stages.rule(pieces.dim, degree, exact)
         return stages.product_rule(pieces.cell_shape, degree)
 

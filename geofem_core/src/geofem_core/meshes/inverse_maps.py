@@ -113,14 +113,18 @@ def _newton(shape: CellShape, degree: int, nodes: Floats, targets: Floats, start
     now, result, active = start.clip(-1, 2), np.array(start), np.arange(start.shape[1])
     for _ in range(_MOST_STEPS):
         table = lagrange_table(shape, degree, now)
-        jets = np.einsum("abp,nbp->nap", table, nodes.take(active % nodes.shape[2], axis=2))
+        own = (
+            nodes if len(active) == start.shape[1] else nodes.take(active % nodes.shape[2], axis=2)
+        )
+        table = table.reshape(*table.shape[:2], -1, own.shape[2])
+        jets = np.einsum("abqm,nbm->naqm", table, own).reshape(len(nodes), len(table), -1)
         with np.errstate(all="ignore"):
             misses = targets[:, active] - jets[:, 0]
             steps = np.einsum("knp,np->kp", geometry.inverses(jets[:, 1:]), misses)
         result[:, active] = ahead = now + np.where(np.isfinite(steps), steps, 0.0)
         ahead = ahead.clip(-1, 2)
         moving = np.abs(ahead - now).max(axis=0) > _LAST_STEP
-        now, active = ahead[:, moving], active[moving]
-        if not len(active):
+        if not moving.any():
             break
+        now, active = (ahead, active) if moving.mean() > 0.5 else (ahead[:, moving], active[moving])
     return result

@@ -1,12 +1,12 @@
 """The Lagrange functions of any degree k on the equally spaced nodes of every shape.
 
-On a product of simplices, let l_f be the level of a point above the plane of facet f, and a_f / k
-that of a node. The node has Silvester's shape function
+On a simplex, the node with the barycentric coordinates a / k has Silvester's shape function
 
-    prod_f S_{a_f}(l_f),    S_m(t) = prod_{j<m} (k t - j) / (j + 1),
+    prod_i S_{a_i}(lambda_i),    S_m(t) = prod_{j<m} (k t - j) / (j + 1),
 
-which is 1 there and 0 at every other node. No polynomials on a pyramid fit both its neighbours. It
-takes the rational functions of Bergot, Cohen and Durufle (J. Sci. Comput. 42, 2010):
+which is 1 there and 0 at every other node. A product of simplices has the products of those. No
+polynomials on a pyramid fit both its neighbours, so it takes the rational functions of Bergot,
+Cohen and Durufle (J. Sci. Comput. 42, 2010):
 
     s^i t^j (1 - z)^m z^l,    s = x / (1 - z),  t = y / (1 - z),  m = max(i, j) <= k - l.
 """
@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..arrays.dense import Floats, Indices
-from .shapes import CellShape, Pyramid
+from .shapes import CellShape, Pyramid, simplex_shape
 
 
 def lagrange_table(
@@ -33,19 +33,21 @@ def lagrange_table(
         functions = _pyramid_functions(shape, degree, points)
         shares = _pyramid_inverse(shape, degree)[nodes]
         return np.asarray(np.einsum("bf,afp->abp", shares, functions))
+    if not shape.is_simplex:
+        return _product_table(shape, degree, points)[:, nodes]
     indices = _node_levels(shape, degree)[:, nodes]
     table = np.zeros((1 + shape.dim, indices.shape[1], points.shape[1]))
     values, gradients = table[0], table[1:]
     values += 1
     if degree:
-        factors, slopes = _silvester(degree, shape.levels(points))
-        for plane, powers in enumerate(indices):  # The product rule, a factor at a time.
-            factor, slope = factors[powers, plane], slopes[powers, plane] * values
-            if plane:
+        factors, slopes = _silvester(degree, np.vstack([1 - points.sum(axis=0), points]))
+        for vertex, powers in enumerate(indices):  # The product rule, a factor at a time.
+            factor, slope = factors[powers, vertex], slopes[powers, vertex] * values
+            if vertex:
                 gradients *= factor
-            for gradient, sign in zip(gradients, shape.planes[plane, 1:].tolist(), strict=True):
-                if sign:
-                    (np.add if sign > 0 else np.subtract)(gradient, slope, out=gradient)
+                gradients[vertex - 1] += slope
+            else:
+                gradients -= slope
             values *= factor
     return table
 
@@ -87,6 +89,18 @@ def to_bezier(shape: CellShape, degree: int) -> Floats:
 @functools.lru_cache(maxsize=256)
 def _node_levels(shape: CellShape, degree: int) -> Indices:
     return shape.levels(shape.lattice(degree).T, degree)
+
+
+def _product_table(shape: CellShape, degree: int, points: Floats) -> Floats:
+    table, first = np.ones((1, 1, points.shape[1])), 0
+    for dim in shape.factors:
+        own = lagrange_table(simplex_shape(dim), degree, points[first : first + dim])
+        joined = np.empty((len(table) + dim, table.shape[1], *own.shape[1:]))
+        np.multiply(table[:, :, None], own[0], out=joined[: len(table)])
+        np.multiply(table[0, :, None], own[1:, None], out=joined[len(table) :])
+        nodes = table.shape[1] * own.shape[1]
+        table, first = joined.reshape(len(joined), nodes, points.shape[1]), first + dim
+    return table
 
 
 def _silvester(k: int, levels: Floats) -> tuple[Floats, Floats]:

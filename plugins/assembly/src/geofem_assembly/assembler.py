@@ -91,7 +91,9 @@ def _pattern(
 ) -> Pattern:
     """On the cells of one mesh the detector is asked about supports; elsewhere, about cells."""
     integration = integrand.integration
-    if trial.mesh is test.mesh and any(batch.pieces.whole for batch in batches):
+    if trial.mesh is test.mesh and any(
+        b.pieces.whole and b.pieces.leader.mesh is test.mesh for b in batches
+    ):
         return integration.stages.pattern(trial, test)
     integration.stages.detector_for(trial, test)
     pairs = [

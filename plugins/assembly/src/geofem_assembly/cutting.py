@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from geofem_core import InputError, Mesh, MeshSpace, Rule, SparsityDetector
 from geofem_core.extend import Indices, Integrand, Pieces, Region, cell_region, format_point, ranges
 
-from .tiling import Tiling, hulls_of
+from .tiling import Tiling, hulls_of, nested_in
 
 _PAIRS_AT_ONCE = 1 << 13
 
@@ -39,9 +39,11 @@ class Cutter:
         for mesh, coefficient in meshes.items():
             if pieces.placement(mesh) is None:
                 assert detector is not None
-                self.cuts.append(
-                    _Cut(mesh, *_candidates(pieces, mesh, detector), Tiling(mesh), coefficient)
-                )
+                candidates = _candidates(pieces, mesh, detector)
+                if (placed := nested_in(mesh, pieces, *candidates)) is not None:
+                    self.pieces = pieces = replace(pieces, placements=(*pieces.placements, placed))
+                else:
+                    self.cuts.append(_Cut(mesh, *candidates, Tiling(mesh), coefficient))
         self.meshes = {*meshes, pieces.leader.mesh}
         self.affine = all(placed.affine for placed in pieces.placements) and all(
             cut.mesh.maps.are_affine() for cut in self.cuts

@@ -16,7 +16,7 @@ from .views import frozen
 
 def inverses_of(block: Block, placed: Placement) -> Floats:
     """Shape (m / L, q, dim, n, L)."""
-    if _is_bulk(block):
+    if _is_bulk(block) and placed is block.pieces.leader:
         return _by_cramer(block)
     inverses = whole_packs(block.inverses(placed))
     inverses = inverses.reshape(*inverses.shape[:3], -1, LANES).transpose(3, 2, 0, 1, 4)

@@ -23,6 +23,7 @@ from geofem_core.extend import (
     Placement,
     among_candidates,
     cell_shape,
+    find_rows,
     pulled_back,
     ranges,
 )
@@ -160,6 +161,47 @@ class Tiling:
     def _placed(self, pieces: Pieces, cells: Indices) -> Placement:
         vertices = (pieces.leader.edges() + pieces.leader.origins()).swapaxes(0, 1)
         return Placement(self.mesh, cells, pulled_back(self.mesh, cells, vertices).swapaxes(0, 1))
+
+
+def nested_in(mesh: Mesh, pieces: Pieces, starts: Indices, cells: Indices) -> Placement | None:
+    """Where whole cells lie in `mesh`, if each is a part of one cell and lies square in it.
+
+    That is so in a refinement, and they then need no cutting. cells[starts[i] : starts[i + 1]] are
+    the candidates for piece i.
+    """
+    shape, lead = pieces.cell_shape, pieces.leader
+    if not pieces.whole or mesh.dim != shape.dim or all(map(_is_plain, (mesh, lead.mesh))):
+        return None
+    count, nodes, firsts = 16, shape.lattice(2) / 2, np.cumsum([0, *shape.factors[:-1]])
+    while True:  # A few pieces first, as they mostly tell that it is not so.
+        own, ends = lead.cells[:count], starts[: count + 1]
+        centres = lead.mesh.maps.positions(own, shape.vertices.mean(axis=0)[:, None, None])[:, 0]
+        which = np.arange(len(own)).repeat(np.diff(ends))
+        holders = among_candidates(mesh, centres.T, which, cells[: ends[-1]])[0]
+        if (holders < 0).any():
+            return None
+        places = pulled_back(mesh, holders, lead.mesh.maps.positions(own, nodes.T[:, :, None]))
+        corners = places[
+            :, find_rows(2 * np.eye(shape.dim + 1, shape.dim, -1, int), shape.lattice(2))
+        ]
+        edges = corners[:, 1:] - corners[:, :1]
+        misfits = places - corners[:, :1] - np.einsum("qk,dkm->dqm", nodes, edges)
+        for parent, some in mesh.maps.by_shape(holders):
+            depth = parent.levels(places[..., some].reshape(mesh.dim, -1)).min()
+            # Each of the parent's coordinates must vary within one factor of the piece only.
+            moves = np.add.reduceat(np.abs(edges[..., some]), firsts, axis=1) > _SLIVER
+            askew = moves.sum(axis=1).max() > 1
+            if depth < -_SLIVER or (askew and not parent.is_simplex):
+                return None
+        if np.abs(misfits).max() > _SLIVER:
+            return None
+        if count >= len(pieces):
+            return Placement(mesh, holders, corners.swapaxes(0, 1))
+        count = len(pieces)
+
+
+def _is_plain(mesh: Mesh) -> bool:
+    return mesh.maps.simplicial and mesh.maps.are_affine()
 
 
 def hulls_of(mesh: Mesh, cells: Indices | None = None) -> Floats:
