@@ -7,6 +7,8 @@ import pickle
 import numpy as np
 import pytest
 import skfem
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from samples import assert_same, lagrange, mass, random_function, stiffness
 from shaped_samples import cubes, mixed, wavy, without_fit
 from skfem.helpers import dot as skfem_dot
@@ -256,6 +258,23 @@ def test_multigrid_needs_few_iterations(make, degree):
         lambda u, v, at: elastic(u, v, at) + 7.7e4 * v[2], V, gf.dirichlet(V, on="xmin")
     ).solve("multigrid")
     assert u.info.iterations < 30
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(2, 3), st.integers(0, 10**6), st.integers(-7, 4), st.floats(0, 0.15), st.booleans()
+)
+def test_measures_and_linear_functions_survive_any_order_size_and_distortion(
+    dim, seed, exponent, distortion, curved
+):
+    size, unit = 10.0**exponent, mixed(dim, 2, distortion, seed)
+    mesh = without_fit(wavy(unit, height=0.02) if curved else unit, size, 100 * size)
+    assert mesh.measure() == pytest.approx(size**dim, rel=1e-11)
+    u = gf.interpolate(lambda x: x[0] / size - 100, lagrange(mesh, 2))
+    energy = u.coefficients @ gf.assemble_matrix(stiffness, u.space, u.space) @ u.coefficients
+    assert energy == pytest.approx(size ** (dim - 2), rel=1e-10)
+    points = np.random.default_rng(seed).random((10, dim))
+    assert_same(u(size * (100 + points)), points[:, 0], 1e-10)
 
 
 def test_a_pickle_keeps_shapes_and_bends():

@@ -195,3 +195,14 @@ def test_calling_evolve_anew_takes_the_new_values():
         *_, (_, u) = problem.evolve(u, start=start, end=start + 1, step=0.5)
         f.coefficients *= 2
     assert u.coefficients == pytest.approx(1 + 2 + 4)
+
+
+@pytest.mark.parametrize("name", ["rt", "bdm", "nedelec"])
+def test_a_projection_that_loses_its_digits_on_thin_cells_is_warned_of(name):
+    def projected(aspect):
+        mesh = gf.make_mesh("box", cells=[4, 4], upper=[1, 1 / aspect])
+        return gf.project([1.0, 2.0], gf.make_space(name, mesh))([0.3, 0.3 / aspect])
+
+    assert np.abs(projected(1e4) - [1, 2]).max() < 1e-6
+    with pytest.warns(gf.GeofemWarning, match="1e.06 times as long.*interpolate"):
+        projected(1e6)

@@ -27,7 +27,15 @@ def test_the_elliptic_membrane_has_the_published_stress_however_it_is_refined(
 ):
     assert solved("nafems/le1.toml")["report"]["stress_at_D"] == pytest.approx(92.7e6, rel=0.01)
     for degree in (2, 3):
-        settings = "--levels", 3, "--set", f"fields.u.degree={degree}", "--json"
+        settings = (
+            "--levels",
+            3,
+            "--set",
+            f"fields.u.degree={degree}",
+            "--set",
+            "derived={}",
+            "--json",
+        )
         for run in geofem("converge", examples / "nafems/le1.toml", *settings).json["runs"]:
             assert run["report"]["stress_at_D"] == pytest.approx(92.7e6, rel=0.02)
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from ..arrays.dense import Floats, Indices, Numbers, by_parts
 from ..components.defaults import DEFAULTS
-from ..errors import InputError, SolveError, format_point
+from ..errors import InputError, SolveError, format_point, warn_at_caller
 from ..fields.evaluation import in_cells
 from ..fields.function import OUTSIDE_ADVICE, Function, check_outside_options
 from ..forms.algebra import inner
@@ -16,6 +16,7 @@ from ..forms.expression import describe_shape
 from ..forms.integration import Integration, Stages
 from ..forms.sampling import Data, coefficient_at
 from ..integrals.assemble import as_operator, chosen_stages, matrix_of, vector_of
+from ..meshes import geometry
 from ..meshes.inverse_maps import pulled_back
 from ..meshes.mesh import Mesh, submesh
 from ..meshes.pieces import Placement, cell_region
@@ -24,6 +25,7 @@ from ..search.locate import locate
 from ..spaces.basis_list import Space, as_space
 from ..spaces.element_space import ElementSpace, make_space
 from ..spaces.mesh_space import MeshSpace, is_broken
+from ..spaces.tables import has_value_map
 from .interpolate import check_operator_options, mesh_space, sites
 
 if TYPE_CHECKING:
@@ -92,6 +94,21 @@ def _mass(trial: ElementSpace, test: ElementSpace, integration: Integration) -> 
     return matrix_of(as_operator(lambda u, v, at: inner(u, v)), trial, test, integration)
 
 
+def _warn_of_thin_cells(mesh: Mesh) -> None:
+    """Under a Piola map, the mass matrix's condition is the square of the cells' aspect ratio."""
+    aspect = 0.0
+    for frames in np.array_split(mesh.maps.frames, 1 + len(mesh.cells) // 65536):
+        vertices = geometry.vertices_of(mesh.points, frames)
+        slopes = np.linalg.norm(geometry.barycentric_gradients(vertices), axis=1).max(axis=0)
+        aspect = max(aspect, float((slopes * geometry.diameters(vertices)).max()))
+    if (error := 1e-15 * aspect**2) > 1e-6:
+        warn_at_caller(
+            f"some cells are {aspect:.0e} times as long as they are thick, so a projection onto "
+            f"this space may have a relative error of {min(error, 1):.0e}; interpolate loses far "
+            "fewer digits"
+        )
+
+
 class MassInverse:
     """Solves with the mass matrix to round-off.
 
@@ -107,6 +124,8 @@ class MassInverse:
 
         if isinstance(space, MeshSpace) and not is_broken(space):
             space.mesh.team.refuse("projection onto a space that is not discontinuous")
+        if isinstance(space, MeshSpace) and has_value_map(space):
+            _warn_of_thin_cells(space.mesh)
         matrix = _mass(space, space, Integration(stages))
         self.scale = 1 / np.sqrt(matrix.diagonal())
         self.matrix = csr_array(diags_array(self.scale) @ matrix @ diags_array(self.scale))

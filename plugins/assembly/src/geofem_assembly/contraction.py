@@ -314,6 +314,9 @@ def find(
     indices: Indices, first: int, end: int, columns: Indices, directory: Indices, places: Indices
 ) -> None:
     """Where each column is within the ascending indices[first:end]; if absent, some place there."""
+    if end - first == len(columns) == 1:  # As in a vector.
+        places[0] = 0
+        return
     if len(columns) <= WIDTH:
         count_below(indices, first, end - 1, columns, 0, places)
         return

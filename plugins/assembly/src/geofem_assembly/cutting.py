@@ -95,7 +95,7 @@ class Cutter:
             cells = cut.cells[ranges(cut.starts[chosen], counts)]
             found = cut.tiling.overlap(pieces, np.repeat(np.arange(len(chosen)), counts), cells)
             if cut.coefficient is not None:
-                _refuse_gaps(pieces, found.covered, cut.coefficient)
+                _refuse_gaps(pieces, found.covered(pieces), cut.coefficient)
             pieces, chosen = found.fragments, chosen[found.origins]
         return pieces
 

@@ -36,11 +36,17 @@ _SLACK = 0.25  # Of a cell's bulge: two meshes of one smooth shape differ by les
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """The `fragments`, the piece that each came from, and the measure that each piece has found."""
+    """The `fragments`, and the piece that each came from."""
 
     fragments: Pieces
     origins: Indices
-    covered: Floats
+    shares: Floats | None = None  # Of each piece, if the fragments' measures do not tell them.
+
+    def covered(self, pieces: Pieces) -> Floats:
+        """How much of each piece lies in the mesh."""
+        if self.shares is not None:
+            return self.shares * pieces.measures()
+        return np.bincount(self.origins, self.fragments.measures(), len(pieces)).astype(float)
 
 
 class Tiling:
@@ -82,8 +88,7 @@ class Tiling:
         placed = Placement(self.mesh, holders, corners)
         fragments = as_pieces(tiles, origins, found.in_piece, found.shares, placed)
         if tiles.leader.affine and self.mesh.maps.are_affine(cells):
-            covered = np.bincount(of_tile[origins], fragments.measures(), len(pieces)).astype(float)
-            return Overlap(fragments, of_tile[origins], covered)
+            return Overlap(fragments, origins if tiles is pieces else of_tile[origins])
 
         cover = np.bincount(origins, found.shares, len(tiles)).astype(float)
         doubtful = np.flatnonzero(np.abs(cover - 1) > _SLIVER)
@@ -95,7 +100,7 @@ class Tiling:
         cover[np.abs(cover - 1) <= _SLIVER] = 1
         shares = np.bincount(of_tile, cover, len(pieces)) / np.bincount(of_tile).clip(1)
         joined = _joined(fragments, small).take(order)
-        return Overlap(joined, of_tile[origins[order]], shares * pieces.measures())
+        return Overlap(joined, of_tile[origins[order]], shares)
 
     def _by_centres(
         self, tiles: Pieces, doubtful: Indices, which: Indices, cells: Indices, cover: Floats
