@@ -3,6 +3,7 @@
 import gmsh
 import numpy as np
 import pytest
+from samples import ROOT
 
 import geofem_core as gf
 from geofem_core.extend import cell_shape
@@ -94,3 +95,8 @@ def test_gmsh_curves_to_any_degree_and_refines_onto_the_shape(tmp_path, shape, s
     assert split or shape in [own.name for own in meshes[0].maps.blocks]
     errors = [abs(mesh.measure() - 0.75 * np.pi) for mesh in (*meshes, gf.refine(meshes[1]))]
     assert errors[1] < errors[0] / 50 and errors[2] < errors[1] / 8 and errors[3] < errors[1] / 8
+
+
+def test_a_script_s_own_order_is_the_default_degree():
+    file = ROOT / "examples/nafems/le1.geo"
+    assert [gf.make_mesh("gmsh", path=file, **o).maps.degree for o in ({}, {"degree": 1})] == [2, 1]

@@ -277,6 +277,18 @@ def test_measures_and_linear_functions_survive_any_order_size_and_distortion(
     assert_same(u(size * (100 + points)), points[:, 0], 1e-10)
 
 
+def test_the_vertex_rule_lumps_a_mass_on_all_shapes_but_the_pyramid():
+    def lumped(mesh):
+        V = lagrange(mesh)
+        return gf.assemble_matrix(mass, V, V, quadrature="vertex", quadrature_degree=1).toarray()
+
+    matrix = lumped(mixed(2))
+    assert_same(matrix, np.diag(matrix.diagonal()))
+    assert matrix.sum() == pytest.approx(1)
+    with pytest.raises(gf.InputError, match="on a pyramid"):
+        lumped(mixed(3))
+
+
 def test_a_pickle_keeps_shapes_and_bends():
     u = random_function(lagrange(wavy(mixed(3, 2)), 2))
     copy, points = pickle.loads(pickle.dumps(u)), np.random.default_rng(0).random((20, 3))
@@ -291,6 +303,7 @@ SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
     [
         (SQUARE, {"quadrilateral": [[0, 1, 3, 2]]}, "cell 0 is turned inside out"),
         ([[0, 0], [1, 0], [0.2, 0.2], [0, 1]], {"quadrilateral": [[0, 1, 2, 3]]}, "inside out"),
+        (np.pad(SQUARE, [(0, 0), (0, 1)]), {"quadrilateral": [[0, 1, 3, 2]]}, "inside out"),
         (SQUARE, {"quadrilateral": [[0, 1, 2, 2]]}, "cell 0 is degenerate"),
         (SQUARE, {"quadrilateral": [[0, 1, 2, 3], [2, 1, 0, 3]]}, "cell 1 has the same vertices"),
         (SQUARE, {"quadrilateral": [[0, 1, 2]]}, "rows of 4 vertices"),

@@ -201,6 +201,19 @@ def test_a_free_displacement_of_too_low_a_degree_is_warned_of():
         free.solve()
 
 
+@pytest.mark.parametrize(
+    "make", [lambda: wavy(mixed(2)), lambda: wavy(mixed(3), 3), lambda: ball(3)]
+)
+def test_cells_that_disagree_on_a_common_edge_are_refused(make):
+    mesh = make()
+    cells, bends = mesh.maps.take()
+    kept = np.arange(len(bends.cells)) != np.abs(bends.offsets).sum(axis=(1, 2)).argmax()
+    with pytest.raises(BadCellError, match="and its neighbour give a common edge"):
+        gf.Mesh(
+            mesh.points, cells, bends=Bends(bends.degree, bends.cells[kept], bends.offsets[kept])
+        )
+
+
 def test_curving_needs_a_fit_and_a_degree():
     with pytest.raises(gf.InputError, match="no fit"):
         gf.curve(cubes(2), 2)

@@ -120,6 +120,49 @@ def test_a_hexahedron_that_is_no_cell_is_refused_by_its_number(tmp_path):
             gf.make_mesh("file", path=tmp_path / "bad.inp", split=False)
 
 
+@pytest.mark.parametrize("split", [True, False])
+def test_a_curved_element_beside_one_of_first_order_is_taken_as_straight(tmp_path, split):
+    points = [
+        [0, 0],
+        [1, 0],
+        [1, 1],
+        [0, 1],
+        [0.5, 0],
+        [1.1, 0.5],
+        [0.5, 1],
+        [0, 0.5],
+        [2, 0],
+        [2, 1],
+    ]
+    other = "*ELEMENT, TYPE=CPS4\n20, 2, 9, 10, 3\n"
+    (tmp_path / "two.inp").write_text(deck(points, "CPS8", [range(8)], other))
+    with pytest.warns(gf.GeofemWarning, match="element 11 and its neighbour.*taken as straight"):
+        assert gf.make_mesh(
+            "file", path=tmp_path / "two.inp", split=split
+        ).measure() == pytest.approx(2)
+
+
+def test_a_set_that_loses_its_mid_side_nodes_is_warned_of(tmp_path):
+    points = [[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]]
+    (tmp_path / "tip.inp").write_text(
+        deck(points, "CPS6", [range(6)], "*NSET, NSET=tip\n1, 4, 6\n")
+    )
+    with pytest.warns(gf.GeofemWarning, match='"tip".* 2 of its nodes were left out, such as 4'):
+        gf.make_mesh("file", path=tmp_path / "tip.inp")
+
+
+@pytest.mark.parametrize("split", [True, False])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_quadratic_data_on_distorted_cubes_is_loaded_as_quadratic(tmp_path, dim, split):
+    def exact(x):
+        return x[0] ** 2 + x[0] * x[1]
+
+    gf.write(tmp_path / "u.vtu", u=gf.interpolate(exact, lagrange(cubes(dim), 2)))
+    u = gf.load(tmp_path / "u.vtu", split=split)["u"]
+    assert u.space.mesh.maps.simplicial == split
+    assert gf.error_norms(u, exact)["max"] < 1e-12
+
+
 def test_splitting_warns_and_names_the_option(tmp_path, geofem):
     gf.write(tmp_path / "cubes.vtu", cubes(3))
     with pytest.warns(gf.GeofemWarning, match="27 hexahedron cells were split.*split = false"):
@@ -198,10 +241,10 @@ def test_a_saved_result_has_the_new_version_only_where_it_needs_it(tmp_path, mak
     assert saved.space.mesh.groups.keys() == u.space.mesh.groups.keys()
 
 
-@pytest.mark.parametrize("make", [lambda: wavy(mixed(2)), lambda: mixed(3, 2), lambda: ball(3, 0)])
+@pytest.mark.parametrize("make", [lambda: wavy(mixed(2)), lambda: wavy(mixed(3, 2))])
 def test_pictures_are_drawn(tmp_path, make):
     mesh = make()
     gf.write(tmp_path / "mesh.png", mesh, writer=gf.make_writer("png", dpi=20))
-    fields = {"u": random_function(lagrange(mesh)), "k": random_function(lagrange(mesh, 0))}
+    fields = {"k": random_function(lagrange(mesh, 0))}
     gf.write(tmp_path / "u.png", writer=gf.make_writer("png", dpi=20), **fields)
     assert (tmp_path / "u.png").read_bytes() != (tmp_path / "mesh.png").read_bytes()

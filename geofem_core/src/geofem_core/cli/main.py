@@ -87,6 +87,12 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     print(display.printable(f"geofem: warning: {message}"), file=sys.stderr)
 
 
+def _add_settings(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--set", dest="settings", action="append", default=[], metavar="KEY=VALUE", help=purpose
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="geofem", description="Finite elements from swappable stages."
@@ -107,14 +113,7 @@ def _parser() -> argparse.ArgumentParser:
     converge = add(top, "converge", commands.converge, display.convergence)
     for sub in (run, converge):
         sub.add_argument("file", type=Path, help="a problem file")
-        sub.add_argument(
-            "--set",
-            dest="settings",
-            action="append",
-            default=[],
-            metavar="KEY=VALUE",
-            help="change a key, as in solver.use=cg",
-        )
+        _add_settings(sub, "change a key, as in solver.use=cg")
     converge.add_argument(
         "--levels", type=int, default=4, metavar="N", help="the number of runs (default: 4)"
     )
@@ -127,14 +126,7 @@ def _parser() -> argparse.ArgumentParser:
 
     mesh = add(top, "mesh", commands.mesh, display.mesh)
     mesh.add_argument("file", type=Path, help="a mesh file")
-    mesh.add_argument(
-        "--set",
-        dest="settings",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="an option of the reader, as in split=false",
-    )
+    _add_settings(mesh, "an option of the reader, as in split=false")
 
     transfer = add(top, "transfer", commands.transfer, display.transfer)
     transfer.add_argument("source", type=Path, help="a mesh file with data")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..components.defaults import DEFAULTS
 from ..components.registry import installed, make, name_of
-from ..errors import InputError
+from ..errors import InputError, located
 from ..meshes.mesh import Mesh
 from ..meshes.pieces import Pieces, Region, cell_region, support_region
 from ..meshes.product_rules import PointsAndWeights, product_rule
@@ -79,7 +79,11 @@ class Stages:
             rule = replace(self, degree=None).rule(dim, own, exact=False)
             return rule.points, rule.weights
 
-        return Rule(*product_rule(shape, chosen, on_simplex))
+        with located(
+            f"on a pyramid, degree {chosen} needs a rule of degree {chosen + 2}"
+            * (shape.name == "pyramid")
+        ):
+            return Rule(*product_rule(shape, chosen, on_simplex))
 
     def geometric_detector(self) -> SparsityDetector:
         """A detector for unrelated sets: the chosen one, if it can."""

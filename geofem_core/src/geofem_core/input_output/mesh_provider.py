@@ -65,9 +65,12 @@ def team_of_launch() -> Team:
     return team
 
 
-def load(path: str | os.PathLike[str]) -> dict[str, Function]:
-    """The Functions in a file, by name: exactly as saved in .npz, or a mesh file's data."""
-    reader = make("mesh", reader_name(Path(path)), path=path)
+def load(path: str | os.PathLike[str], **options: object) -> dict[str, Function]:
+    """The Functions in a file, by name: exactly as saved in .npz, or a mesh file's data.
+
+    The options are those of the file's reader, such as split=False.
+    """
+    reader = make("mesh", reader_name(Path(path)), path=path, **options)
     fields: dict[str, Function] = reader.fields(reader.mesh())
     return fields
 

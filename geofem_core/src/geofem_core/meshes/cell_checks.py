@@ -12,11 +12,12 @@ from ..runtime.threads import in_blocks, in_threads, quiet_blas, thread_count
 from . import geometry, topology
 from .cell_maps import Bends, CellMaps
 from .product_rules import rule_for_measures
-from .shape_functions import vertex_nodes
+from .shape_functions import corner_weights, vertex_nodes
 from .shapes import CellShape, cell_shape, simplex_shape
 
 # A map may be singular at a vertex, as at the tip of a crack, and files keep few digits.
 _FOLD = 1e-3
+_GAP = 1e-5  # Of a cell's size.
 _GENTLE = 0.7  # Of the largest determinant in a cell.
 _POINTS_AT_ONCE = 1 << 16
 
@@ -72,6 +73,7 @@ def checked_measures(points: Floats, cells: Indices, maps: CellMaps) -> Floats:
     first = topology.find_rows(sets, sets)
     for cell in np.flatnonzero(first != np.arange(len(first)))[:1]:
         raise BadCellError(int(cell), "has the same vertices as an earlier cell")
+    _refuse_gaps(points, cells, maps)
     return measures
 
 
@@ -143,6 +145,44 @@ def _sort_nodes(bends: Bends, shape: CellShape, block: slice, rows: Indices) -> 
         bends.offsets[chosen, : len(before)] = bends.offsets[chosen[:, None], before]
 
 
+def _refuse_gaps(points: Floats, cells: Indices, maps: CellMaps) -> None:
+    """Cells must give a node that they share one offset.
+
+    A node on a face is known by a hash: its whole weights on the vertices, times their labels.
+    """
+    if (bends := maps.bends) is None or not len(bends.cells):
+        return
+    touched, rng = np.zeros(len(points), bool), np.random.default_rng(0)
+    touched[cells[bends.cells]] = True
+    straight = np.asarray(sum(touched[column].view(np.int8) for column in cells.T) > 1)
+    straight[bends.cells] = False
+    labels = rng.integers(0, 2**64, len(points), dtype=np.uint64)
+    keys, owners, values = [], [], []
+    # One random component of the offsets tells as much as all.
+    direction, degree = rng.uniform(0.5, 1, points.shape[1]), bends.degree
+    for some, offsets in (
+        (bends.cells, bends.offsets @ direction),
+        (np.flatnonzero(straight), None),
+    ):
+        for shape, own in maps.by_shape(some):
+            sizes = np.array([len(face) for face in shape.attachments(degree)])
+            shared = np.flatnonzero((sizes > 1) & (sizes < len(shape.vertices)))
+            weights = np.rint(corner_weights(shape, degree)[shared] * degree**shape.dim)
+            keys.append(
+                labels[cells[some[own], : len(shape.vertices)]] @ weights.T.astype(np.uint64)
+            )
+            owners.append(some[own].repeat(len(shared)))
+            values.append(np.zeros(keys[-1].shape) if offsets is None else offsets[own][:, shared])
+    key, owner, value = (np.concatenate([a.ravel() for a in x]) for x in (keys, owners, values))
+    order = np.argsort(key)
+    steps = np.abs(np.diff(value[order])) * (np.diff(key[order]) == 0)
+    suspects = np.flatnonzero(steps > 1e-13 * np.abs(points).max())
+    pairs = owner[order[[suspects, suspects + 1]]]
+    for first in np.flatnonzero(steps[suspects] > _GAP * maps.longest_edges(pairs[0]))[:1]:
+        cell = next(int(cell) for cell in pairs[:, first] if not straight[cell])
+        raise BadCellError(cell, "and its neighbour give a common edge or face different shapes")
+
+
 def _frame_measures(points: Floats, frames: Indices) -> Floats:
     """0 for a simplex that is flat up to round-off."""
     measures = np.empty(len(frames))
@@ -193,6 +233,8 @@ def _sampled(
             sizes = np.abs(signed) if sizes is None else sizes
             measures[some] = np.einsum("q,qm->m", weights, sizes[: len(weights)])
             shares[some] = signed.min(axis=0) / (np.abs(signed).max(axis=0) + 1e-300)
+            # A crossed quadrilateral may have no orientation at its centre.
+            shares[some][sizes[-1] < _FOLD * sizes.max(axis=0)] = -1
 
     threads = max(1, min(thread_count(), len(cells) // step))
     with quiet_blas() if threads > 1 else nullcontext():

@@ -68,7 +68,7 @@ def margins(mesh: Mesh, cells: Indices) -> Floats:
     """
     sizes, bulges = mesh.maps.longest_edges(cells), mesh.maps.bulges(cells)
     round_off = 1e-12 * sizes + 4e-15 * np.abs(mesh.points[mesh.cells[cells, 0]]).max(axis=1)
-    error = bulges * np.minimum(0.01 + 4 * (bulges / sizes) ** 2, 0.25)
+    error = bulges * np.minimum(0.01 + 8 * (bulges / sizes) ** 2, 0.25)
     return np.asarray(round_off + error * 0.25 ** (mesh.maps.degree - 2))
 
 

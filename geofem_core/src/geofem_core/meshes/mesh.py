@@ -24,8 +24,8 @@ class Group:
     """A named part of a mesh.
 
     `members` holds cell numbers if `dim` is the mesh's own. For facets, edges or points it holds
-    rows of vertex numbers. Either way they are ascending and distinct. Among quadrilaterals, a
-    triangle's row repeats its last vertex.
+    rows of vertex numbers. Either way they are ascending and distinct. So a quadrilateral's row
+    does not go round it, and among such rows a triangle's repeats its last vertex.
     """
 
     dim: int
@@ -112,7 +112,7 @@ class Mesh:
 
     @cached_property
     def boundary_facets(self) -> Indices:
-        """The facets that belong to one cell only, as rows of vertex numbers."""
+        """The facets that belong to one cell only, as rows of ascending vertex numbers."""
         return shaped_topology.lone_facets(self.cells, self.maps)
 
     def faces(self, dim: int) -> tuple[Indices, Indices]:

@@ -25,6 +25,7 @@ class Gmsh(MeshProvider):
         path: A .geo, STEP, IGES or BREP file.
         size: The length that edges should have at most, roughly. Left out: Gmsh's own choice.
         degree: That of the cells' geometry. From 2 on, the cells are curved to fit the shape.
+            Left out: a script's Mesh.ElementOrder, or else 1.
         unit: The unit of the coordinates and of `size`, for STEP and IGES: "mm", "m" and so on.
         split: Cut into simplices the quadrilaterals, hexahedra and so on that a script asks for.
     """
@@ -35,13 +36,13 @@ class Gmsh(MeshProvider):
         self,
         path: Path,
         size: float | None = None,
-        degree: int = 1,
+        degree: int | None = None,
         unit: str | None = None,
         split: bool = True,
     ) -> None:
         if size is not None and not 0 < size < math.inf:
             raise InputError(f"size must be positive, not {size}")
-        if degree < 1:
+        if degree is not None and degree < 1:
             raise InputError(f"degree must be at least 1, not {degree}")
         if unit is not None and unit not in _UNITS:
             raise unknown("unit", unit, _UNITS)
@@ -58,9 +59,10 @@ class Gmsh(MeshProvider):
             shape.run(folder, "mesh", size=self.size, most_cells=memory_limit() / _BYTES_PER_CELL)
             marked = self._read(folder / "mesh.msh")
             entities = json.loads((folder / "entities.json").read_text("utf-8"))
-        mesh = _fitted(marked, shape, **entities)
+        order = entities.pop("order")
+        mesh, degree = _fitted(marked, shape, **entities), self.degree or order
         with located(self.path):
-            return mesh if mesh.fit is None or self.degree == 1 else curve(mesh, self.degree)
+            return mesh if mesh.fit is None or degree <= 1 else curve(mesh, degree)
 
     def _read(self, file: Path) -> Mesh:
         """The reader's messages are passed on without the name of the scratch file."""

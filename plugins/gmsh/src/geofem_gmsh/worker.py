@@ -107,6 +107,7 @@ def mesh(
     if (dim := gmsh.model.getDimension()) < 1:
         raise RuntimeError("the file holds no curve, face or solid")
     scale, parts = gmsh.option.getNumber("Mesh.ScalingFactor"), gmsh.model.getEntities(dim)
+    order = int(gmsh.option.getNumber("Mesh.ElementOrder"))
     if not scripted:  # Holes and fillets get their own size, within reason.
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _PER_CIRCLE)
         gmsh.option.setNumber("Mesh.MeshSizeMin", min(size or math.inf, _diameter() / 10) / 5)
@@ -134,7 +135,9 @@ def mesh(
     for option, value in (("SaveAll", 0), ("Binary", 1), ("MshFileVersion", 4.1), ("Format", 1)):
         gmsh.option.setNumber(f"Mesh.{option}", value)
     gmsh.write("mesh.msh")
-    Path("entities.json").write_text(json.dumps({"marks": marks, "curved": curved, "scale": scale}))
+    Path("entities.json").write_text(
+        json.dumps({"marks": marks, "curved": curved, "scale": scale, "order": order})
+    )
 
 
 def _refuse_too_many(parts: list[Entity], size: float, most_cells: float) -> None:

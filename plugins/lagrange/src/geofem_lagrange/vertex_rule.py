@@ -16,6 +16,7 @@ class VertexRule(QuadratureRule):
         if degree > 1:
             raise InputError(
                 f'the rule "vertex" is exact to degree 1, not {degree}; to lump a mass with it, '
-                "ask for that: degree = 1 in a problem file, or quadrature_degree=1 in Python"
+                "ask for that: degree = 1 in a problem file, or quadrature_degree=1 in Python. "
+                "It cannot lump on pyramids"
             )
         return Rule(np.eye(dim + 1, dim, k=-1), np.full(dim + 1, 1 / math.factorial(dim + 1)))

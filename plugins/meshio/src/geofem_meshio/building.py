@@ -124,6 +124,10 @@ class Builder:
         except BadCellError as error:
             numbers = np.concatenate([block.numbers for block in self.cell_blocks])
             message = f"element {numbers[self.owners[error.cell]]} {error.reason}"
+            if "neighbour" in error.reason:  # As where elements of two orders meet.
+                self.warn(f"{message}, so all cells were taken as straight between their corners")
+                self._bends = None
+                return self._mesh(groups)
             if self._bends is not None and error.cell in self._bends.cells:
                 message += (
                     "; its further nodes bend it too far. Mesh it more finely or with high-order "
@@ -276,5 +280,16 @@ class Builder:
                 inside = faces[np.isin(faces, vertices).all(axis=1)]
                 if len(np.unique(inside)) == len(vertices):
                     groups[name, dim] = inside
+                    if not (dim and len(vertices)):
+                        self._warn_of_further_nodes(name, nodes)
                     break
         return groups
+
+    def _warn_of_further_nodes(self, name: str, nodes: Indices) -> None:
+        further = [block.nodes[:, block.corners.shape[1] :].ravel() for block in self.cell_blocks]
+        lost = np.intersect1d(nodes[self._point_number[nodes] < 0], np.concatenate(further))
+        if len(lost):
+            self.warn(
+                f'the set "{name}" is no whole edges or faces, so it keeps only corners; '
+                f"{len(lost)} of its nodes were left out, such as {self.contents.numbers[lost[0]]}"
+            )

@@ -44,14 +44,15 @@ class Sources:
 
     def bends(self, points: Floats) -> Bends | None:
         """None if all elements are straight."""
-        held, bent = np.zeros(len(points), bool), [_bent(block, points) for block in self._blocks]
-        for block, marks in zip(self._blocks, bent, strict=True):
-            held[block.nodes[~marks]] = True  # A straight element's neighbours must agree with it.
+        bent = [_bent(block, points) for block in self._blocks]
         degrees = [
             b.layout.degree for b, m in zip(self._blocks, bent, strict=True) if b.layout and m.any()
         ]
         if not degrees:
             return None
+        held = np.zeros(len(points), bool)
+        for block, marks in zip(self._blocks, bent, strict=True):
+            held[block.nodes[~marks]] = True  # A straight element's neighbours must agree with it.
         degree, curved = max(degrees), np.flatnonzero(np.concatenate(bent)[self._owners])
         width = max(shape.node_count(degree) for shape in self._cells)
         offsets = np.zeros((len(curved), width, points.shape[1]))

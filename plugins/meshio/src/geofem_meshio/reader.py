@@ -1,6 +1,7 @@
 """The mesh provider for files."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from geofem_core import (
     Mesh,
     MeshProvider,
     MeshSpace,
+    interpolation_operator,
     make_space,
 )
 from geofem_core.extend import Floats, find_rows, located, progress, read_bytes
@@ -75,24 +77,40 @@ class MeshFile(MeshProvider):
             return self._builder.mesh
 
     def fields(self, mesh: Mesh) -> dict[str, Function]:
-        """Data on points as degree 1, or 2 on whole quadratic cells; on cells as degree 0."""
+        """Data on points as degree 1, or 2 on quadratic elements; on cells as degree 0."""
         built = self._builder
         if built is None:
             return {}
-        degrees = {block.layout and block.layout.degree for block in built.cell_blocks}
-        found = {
-            name: (2, _quadratic(built, values))
-            if built.whole and degrees == {2}
-            else (1, values[built.used])
-            for name, values in built.contents.point_data.items()
-        }
+        data = built.contents.point_data
+        found = {name: (1, values[built.used]) for name, values in data.items()}
+        if data and {block.layout and block.layout.degree for block in built.cell_blocks} == {2}:
+            found |= {name: (2, values) for name, values in self._quadratic(built).items()}
         for name in built.cell_blocks[0].data:
             found[f"{name} (cells)" if name in found else name] = 0, built.on_cells(name)
         with located(self.path):
             return {name: _function(mesh, name, *entry) for name, entry in found.items()}
 
+    def _quadratic(self, built: Builder) -> dict[str, Floats]:
+        """The simplices of a split element take the values that it has at their nodes."""
+        data = built.contents.point_data
+        if built.whole:
+            return {name: _at_nodes(built, values) for name, values in data.items()}
+        try:
+            whole = Builder(built.contents, replace(self._options, split=False), lambda _: None)
+        except InputError as error:
+            message = f"{self.path}: only the data on the corners is kept, as {error}"
+            warnings.warn(message, GeofemWarning, stacklevel=2)
+            return {}
+        spaces = (make_space("lagrange", b.mesh, degree=2) for b in (whole, built))
+        transfer = interpolation_operator(*spaces, extrapolate=True)
+        nodal = {name: _at_nodes(whole, values) for name, values in data.items()}
+        return {
+            name: (transfer @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+            for name, values in nodal.items()
+        }
 
-def _quadratic(built: Builder, data: Floats) -> Floats:
+
+def _at_nodes(built: Builder, data: Floats) -> Floats:
     """Data on the file's points, at the nodes of the Lagrange space of degree 2."""
     space = make_space("lagrange", built.mesh, degree=2)
     assert isinstance(space, MeshSpace)
