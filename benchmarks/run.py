@@ -21,6 +21,7 @@ BENCHMARKS = {
     "parts": "parts",
     "large_parts": "parts",
     "true_cells": "true_cells",
+    "true_cells_solved": "true_cells",
     "ten_million": "solving",
     "choice": "choosing",
     "factors": "choosing",

@@ -210,11 +210,6 @@ def _within(limit: float, function: Callable[..., tuple[float, float]], *argumen
 
 
 def true_cells() -> None:
-    _assembly()
-    _solves()
-
-
-def _assembly() -> None:
     columns = ["case", "unknowns", "geofem s", "NGSolve s", "ratio", "memory / matrix"]
     heading("Curved cells and hexahedra: assembly", columns)
     ratios, memories = [], []
@@ -238,7 +233,7 @@ def _assembly() -> None:
     )
 
 
-def _solves() -> None:
+def true_cells_solved() -> None:
     columns = ["case", "geofem s", "iterations", "NGSolve's best", "s", "ratio"]
     heading("Curved cells and hexahedra: from arrays to the answer", columns)
     ratios = []
@@ -257,4 +252,9 @@ def _solves() -> None:
         runs[best] = min(runs[best], apart(with_ngsolve, case, best)[0])
         ratios.append(runs[best] / ours)
         row(case.title, ours, iterations, best, runs[best], ratios[-1])
-    verdicts([("NGSolve / geofem, least", min(ratios), ">=", 2)])
+    verdicts(
+        [
+            ("NGSolve / geofem, least", min(ratios), ">=", 2),
+            ("NGSolve / geofem, geometric mean", geometric_mean(ratios), ">=", 2),
+        ]
+    )
