@@ -41,7 +41,7 @@ def test_a_form_that_is_not_bilinear_is_refused(form):
         (lambda u, v, at: at.normal[0] * u * v, "on facets only"),
         (lambda u, v, at: dot([1, 2, 3], grad(u)) * v, "length 3 and a vector of length 2"),
         (lambda u, v, at: dot(np.eye(2) * grad(u), grad(v)), "use dot"),
-        (lambda u, v, at: div(grad(u)) * v, "gradient is not known"),
+        (lambda u, v, at: grad(div(grad(u)))[0] * v, "gradient is not known"),
         (lambda u, v, at: np.conj(u) * v, "no complex derivative"),
         (lambda u, v, at: (dot([1j, 1], at.x) > 0) * u * v, "cannot take complex"),
         (lambda u, v, at: gf.dt(u) * v, "fields of a Problem"),

@@ -18,7 +18,7 @@ from .eigenvalues.eigensolver import Eigenpairs
 from .errors import SingularError, format_point, located, unknown
 from .forms.at import At
 from .forms.block import Block
-from .forms.dual import Jet
+from .forms.dual import Jet, axes_of
 from .forms.integrand import Form, Integrand
 from .forms.integration import Integration, Stages
 from .forms.sampling import Coefficient, coefficient_at
@@ -99,6 +99,7 @@ __all__ = [
     "as_shape",
     "as_square_matrix",
     "as_vector",
+    "axes_of",
     "barycentric_gradients",
     "best_in_each",
     "blended",

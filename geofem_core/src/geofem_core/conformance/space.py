@@ -193,6 +193,17 @@ def _derivatives(space: ElementSpace) -> None:
             1e-6,
             max(np.abs(values).max(), 1e-3),
         )
+        if space.highest_derivative > 1 and not isinstance(space, MeshSpace):
+            other = np.roll(direction, 1) / 2
+            slopes = np.asarray(function.evaluate(points, [other]))
+            require_close(
+                function.evaluate(point[None], [direction, other])[0],
+                (slopes[1] - slopes[0]) / (2 * step),
+                f"the second derivative of basis function {index} differs from the central "
+                "difference of its first",
+                1e-6,
+                max(np.abs(slopes).max(), 1e-3),
+            )
 
 
 def _continuity(space: ElementSpace) -> None:

@@ -35,7 +35,7 @@ def evaluation_matrix(
 def in_cells(space: MeshSpace, placed: Placement, values: Floats | None = None) -> csr_array:
     """The evaluation matrix for placed points, from the reference `values` if those are known."""
     if values is None:
-        table, matrices = cell_table(space, placed.cells, placed.corners[0, :, None], False)
+        table, matrices = cell_table(space, placed.cells, placed.corners[0, :, None], 0)
         values = table[:, 0, :, 0] * (placed.cells >= 0)
     else:
         matrices = space.value_map_on(placed.cells)

@@ -108,18 +108,20 @@ def jets_in_cells(
 ) -> Floats:
     """`Function.in_cells`. It gives gradients if it gets the inverses of the cells' Jacobians.
 
-    Those have the shape (dim, n, m), or (dim, n, q, m) if they vary within a cell.
+    Those have the shape (dim, n, m), or (dim, n, q, m) if they vary within a cell. Given the
+    larger matrices of `chain_rule`, it gives the second derivatives after the first.
     """
     space, gradient = function.space, inverses is not None
     assert isinstance(space, MeshSpace)
     count, maps = reference.shape[1], space.mesh.maps
+    order = 0 if inverses is None else 1 + (len(inverses) > space.mesh.dim)
     lowered = gradient and maps.simplicial and maps.are_affine(cells)
     if space.degree - lowered <= 0 and count > 1:  # It is the same at all points of a cell.
         first = inverses if inverses is None or inverses.ndim == 3 else inverses[:, :, :1]
         return np.repeat(
             jets_in_cells(function, cells, reference[:, :1], first, product), count, -2
         )
-    table, matrices = cell_table(space, cells, reference, gradient)
+    table, matrices = cell_table(space, cells, reference, order)
     table, lanes = table[:, slice(1, None) if gradient else slice(1)], table.shape[-1]
     nodes = space.cell_nodes.take(cells, axis=0)[:, : table.shape[2]]
     local = function.coefficients.reshape(-1, space.copies).take(nodes.T, axis=0)

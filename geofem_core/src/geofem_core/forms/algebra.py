@@ -20,7 +20,7 @@ def grad(u: Operand) -> Expression:
     if not all(entry.partial for entry in u.entries.flat):
         raise FormError(
             "this gradient is not known: grad takes trial and test functions, Functions and "
-            "formulas of these, but not their gradients, nor plain arrays such as at.x"
+            "formulas of these, up to twice, but no plain arrays such as at.x"
         )
     partials = (entry.partial(axis) for entry in u.entries.flat for axis in range(dim))
     return Expression.of(partials, (*u.shape, dim))

@@ -1,34 +1,48 @@
 """The `at` argument of a form, and the trial and test functions that go with it."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays.dense import Floats
-from ..errors import FormError, RateError, unknown
+from ..errors import FormError, NonlinearFormError, RateError, unknown
 from ..fields.evaluation import from_basis_functions
 from ..fields.function import Function, jets_in_cells
 from ..meshes.pieces import Placement
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.smoothness import require_second_derivatives
 from . import scope
 from .block import Block
 from .degree import Degree, with_degree
-from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided
+from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided, along, axes_of
 from .expression import Expression, broadcast
 from .time import Clock, NoTimeError
 
 RESERVED = ("x", "h", "normal")
+Result = TypeVar("Result")
 
 
-def jet_degree(space: ElementSpace, derivative: bool) -> int:
+def jet_degree(space: ElementSpace, order: int) -> int:
     """On a product of simplices degrees count in each factor, and a derivative lowers only one."""
-    lowers = derivative and (not isinstance(space, MeshSpace) or space.mesh.maps.simplicial)
-    return max(space.degree - lowers, 0)
+    lowers = not isinstance(space, MeshSpace) or space.mesh.maps.simplicial
+    return max(space.degree - order * lowers, 0)
+
+
+def with_second_derivatives_if_needed(probe: Callable[[int], Result]) -> Result:
+    """probe(1), or else probe(2). A gradient that can be differentiated slows down any form."""
+    try:
+        return probe(1)
+    except NonlinearFormError:
+        raise
+    except FormError:
+        pass
+    return probe(2)
 
 
 class At:
@@ -69,18 +83,25 @@ class _Member:
     jet: Callable[[int, int, int], Dual]
     has_two_values: Callable[[bool], bool]
     is_known: bool
+    space: ElementSpace
+    dim: int
+    order: int
 
     def scalar(self, component: int, derivative: int) -> Dual:
+        last = len(axes_of(derivative, self.dim)) == self.order
+
         def on(side: int) -> Dual:
             result = self.jet(component, derivative, side)
-            result.partial = None if derivative else functools.partial(self.along, component)
+            result.partial = None if last else functools.partial(self.along, component, derivative)
             return result
 
         return TwoSided(on(0), on(1)) if self.has_two_values(derivative > 0) else on(0)
 
-    def along(self, component: int, axis: int) -> Dual:
+    def along(self, component: int, derivative: int, axis: int) -> Dual:
         if axis != TIME:
-            return self.scalar(component, axis + 1)
+            if derivative and scope.current().probing:
+                require_second_derivatives(self.space)
+            return self.scalar(component, along(derivative, axis, self.dim))
         if not (self.is_known and scope.current().evolving):
             raise RateError(
                 "dt applies to the fields of a Problem, in its terms, and at most twice"
@@ -92,11 +113,14 @@ class FormArguments:
     """Makes a form's arguments on one block.
 
     A `probe` is a first call that finds out what the form is. Its arrays carry their degree, and
-    it may use spaces on meshes that the block has not been cut against yet.
+    it may use spaces on meshes that the block has not been cut against yet. `order` is that of
+    the highest derivative that the form may take.
     """
 
-    def __init__(self, block: Block, coefficients: Mapping[str, Any], probe: bool = False) -> None:
-        self.block, self.coefficients, self.probe = block, coefficients, probe
+    def __init__(
+        self, block: Block, coefficients: Mapping[str, Any], probe: bool = False, order: int = 1
+    ) -> None:
+        self.block, self.coefficients, self.probe, self.order = block, coefficients, probe, order
         self.count = math.prod(block.shape)
         self.dim = block.pieces.placements[0].mesh.ambient_dim
         self.functions: dict[str, Function] = {}
@@ -168,13 +192,16 @@ class FormArguments:
 
     def _function(self, function: Function) -> Expression:
         @functools.cache
-        def table(gradient: bool, side: int) -> Floats:
-            values = self._evaluate(function, gradient, side)
-            return self.over_points(values, jet_degree(function.space, gradient))
+        def table(order: int, side: int) -> Floats:
+            values = self._evaluate(function, order, side)
+            return self.over_points(values, jet_degree(function.space, order))
 
         def known(component: int, derivative: int, side: int) -> Dual:
-            values = table(derivative > 0, side)[component]
-            return Dual({VALUE: values[derivative - 1] if derivative else values})
+            order = len(axes_of(derivative, self.dim))
+            values = table(order, side)[component]
+            return Dual(
+                {VALUE: values[derivative - 1 - self.dim * (order - 1)] if order else values}
+            )
 
         return self._from_jets(function.space, known)
 
@@ -188,25 +215,34 @@ class FormArguments:
                 f"a space in {space.mesh.ambient_dim}D cannot be integrated in {self.dim}D"
             )
 
-        member = _Member(jet, functools.partial(self._has_two_values, space), is_known)
+        member = _Member(
+            jet,
+            functools.partial(self._has_two_values, space),
+            is_known,
+            space,
+            self.dim,
+            self.order,
+        )
         return Expression.of(
             (member.scalar(c, 0) for c in range(math.prod(space.shape))), space.shape
         )
 
-    def _evaluate(self, function: Function, gradient: bool, side: int) -> Floats:
+    def _evaluate(self, function: Function, order: int, side: int) -> Floats:
         if isinstance(function.space, MeshSpace):
             placed = self._placement(function.space, side)
-            inverses = self.block.inverses(placed) if gradient else None
+            inverses = self.block.inverses(placed) if order == 1 else None
+            if order == 2:
+                inverses = self.block.chain_rule(placed)[:, self.dim :]
             reference = self.block.reference(placed)
             return jets_in_cells(function, placed.cells, reference, inverses, self.block.product)
         points = self.block.x.reshape(self.dim, -1).T
-        asked = [[axis] for axis in np.eye(self.dim)] if gradient else [[]]
+        asked = list(itertools.combinations_with_replacement(np.eye(self.dim), order))
         jets = [
-            from_basis_functions(function.space, points, d)[0] @ function.coefficients
+            from_basis_functions(function.space, points, list(d))[0] @ function.coefficients
             for d in asked
         ]
         stacked = np.reshape(jets, (len(asked), *self.block.shape, -1)).transpose(3, 0, 1, 2)
-        return stacked if gradient else stacked[:, 0]
+        return stacked if order else stacked[:, 0]
 
     def _placement(self, space: MeshSpace, side: int) -> Placement:
         placed = self.block.pieces.placement(space.mesh, side)

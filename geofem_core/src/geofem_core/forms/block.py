@@ -11,6 +11,7 @@ from ..meshes import geometry
 from ..meshes.face_maps import piece_stretches
 from ..meshes.inverse_maps import pulled_back
 from ..meshes.pieces import Pieces, Placement, shape_of
+from ..meshes.second_derivatives import chain_rule
 from .quadrature_rule import Rule
 
 
@@ -25,6 +26,7 @@ class Block:
         self.shape = (len(rule.weights), len(pieces))
         self._corrected: dict[Placement, Floats] = {}
         self._jacobians: dict[Placement, Floats] = {}
+        self._chain_rules: dict[Placement, Floats] = {}
         self._inverses: dict[Placement, Floats] = {}
 
     def reference(self, placed: Placement) -> Floats:
@@ -55,6 +57,16 @@ class Block:
                 else geometry.inverses(self.jacobians(placed))
             )
         return self._inverses[placed]
+
+    def chain_rule(self, placed: Placement) -> Floats:
+        """`inverses`, extended to take the derivatives of `cell_table` at order 2 to physical ones.
+
+        The shape is (dim + pairs, n + pairs, q or 1, m).
+        """
+        if placed not in self._chain_rules:
+            points = self.reference(placed)
+            self._chain_rules[placed] = chain_rule(placed.mesh.maps, placed.cells, points)
+        return self._chain_rules[placed]
 
     @cached_property
     def x(self) -> Floats:

@@ -11,6 +11,7 @@ arithmetic is forward-mode differentiation, and the c_ab are those of the exact 
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from .overflow import beyond_underflow, tamed
 class Jet(NamedTuple):
     """`derivative` is 0 for the value, and i + 1 for the derivative along axis i.
 
+    In n dimensions the second derivatives follow from n + 1 on, in the order of `np.triu_indices`.
     `side` is 1 for the jet in the second of a facet's two cells.
     """
 
@@ -32,6 +34,22 @@ class Jet(NamedTuple):
     component: int
     derivative: int
     side: int = 0
+
+
+def axes_of(derivative: int, dim: int) -> tuple[int, ...]:
+    """The axes along which a jet's `derivative` differentiates, in `dim` dimensions."""
+    return _derivatives(dim)[derivative]
+
+
+def along(derivative: int, axis: int, dim: int) -> int:
+    """The number of a derivative of the value or of a first derivative."""
+    return _derivatives(dim).index(tuple(sorted([*axes_of(derivative, dim), axis])))
+
+
+@functools.cache
+def _derivatives(dim: int) -> list[tuple[int, ...]]:
+    choices = (itertools.combinations_with_replacement(range(dim), order) for order in range(3))
+    return list(itertools.chain(*choices))
 
 
 Key = tuple[Jet | None, Jet | None]  # The test jet, then the trial jet.

@@ -12,10 +12,10 @@ from ..errors import FormError, InputError, format_point
 from ..meshes.mesh import Mesh
 from ..meshes.pieces import Pieces, Placement
 from ..spaces.element_space import ElementSpace
-from .at import At, FormArguments, jet_degree
+from .at import At, FormArguments, jet_degree, with_second_derivatives_if_needed
 from .block import Block
 from .degree import CONSTANT, Degree, degree_of
-from .dual import NUMBER, VALUE, Terms, is_complex
+from .dual import NUMBER, VALUE, Terms, axes_of, is_complex
 from .expression import Expression, describe_shape, lift
 from .integration import Integration
 from .quadrature_rule import Rule
@@ -32,7 +32,8 @@ class Integrand:
     """A form with its spaces: (trial, test) for a matrix, (test,) for a vector, () for a number.
 
     Building it calls the form once, at a point of `example`, which refuses a form that is not
-    linear in each of the spaces.
+    linear in each of the spaces. It refuses second derivatives of those too, unless the operator
+    says by `highest_derivative` that it knows their jets.
 
     Attributes:
         functions: The Functions that the form uses, by name. Blocks must be placed in their meshes.
@@ -46,12 +47,22 @@ class Integrand:
     """
 
     def __init__(
-        self, form: Form, spaces: Sequence[ElementSpace], integration: Integration, example: Pieces
+        self,
+        form: Form,
+        spaces: Sequence[ElementSpace],
+        integration: Integration,
+        example: Pieces,
+        *,
+        highest_derivative: int = 1,
     ) -> None:
         check_signature(form, len(spaces))
         self._form, self.spaces, self.integration = form, tuple(spaces), integration
-        given = probe_arguments(example, integration)
-        result = self._call(given)
+
+        def probe(order: int) -> tuple[FormArguments, Expression]:
+            return (given := probe_arguments(example, integration, order)), self._call(given)
+
+        given, result = with_second_derivatives_if_needed(probe)
+        self._order = given.order
         self.functions, self.shape = given.functions, result.shape
         self.dtype = complex if any(map(is_complex, result.entries.flat)) else float
         k = max(
@@ -66,6 +77,11 @@ class Integrand:
         values = (c for entry in result.entries.flat for c in entry.terms.values())
         self.arrays = len({id(c) for c in values if not isinstance(c, NUMBER)})
         keys = [key for entry in result.entries.flat for key in entry.terms]
+        if highest_derivative < 2 and any(j and j.derivative > given.dim for k in keys for j in k):
+            raise FormError(
+                "the form takes second derivatives of its trial or test function, but this "
+                'operator knows first derivatives only; "generic" knows both'
+            )
         self.sides = {(v.side, u.side if u else 0) for v, u in keys if v}
         self.coupled_components = len({(v.component, u.component) for v, u in keys if v and u})
         self.constant: Terms | None = None
@@ -104,12 +120,12 @@ class Integrand:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""
         if self.constant is not None:
             return self.constant
-        given = FormArguments(block, self.integration.coefficients)
+        given = FormArguments(block, self.integration.coefficients, order=self._order)
         return self._finite(self._terms(self._call(given)), given)
 
     def values(self, block: Block) -> Floats:
         """A plain integrand at the points. Shape (*shape, q, m)."""
-        given = FormArguments(block, self.integration.coefficients)
+        given = FormArguments(block, self.integration.coefficients, order=self._order)
         result = self._call(given)
         values = [self._finite({VALUE: entry.value}, given)[VALUE] for entry in result.entries.flat]
         return np.array([np.broadcast_to(v, block.shape) for v in values]).reshape(
@@ -156,7 +172,7 @@ class NotFiniteError(InputError, FloatingPointError):
     """A form or a given function has no finite value at some point."""
 
 
-def probe_arguments(example: Pieces, integration: Integration) -> FormArguments:
+def probe_arguments(example: Pieces, integration: Integration, order: int) -> FormArguments:
     """Arguments for a first call, at the centre of one piece."""
     centre = Rule(np.full((1, example.dim), 1 / (example.dim + 1)), np.ones(1))
     if not len(example):  # Other processes have the region, so any cell stands in.
@@ -166,7 +182,10 @@ def probe_arguments(example: Pieces, integration: Integration) -> FormArguments:
             example, placements=(Placement(placed.mesh, np.zeros(1, np.int32), corners),)
         )
     return FormArguments(
-        Block(example.take(np.zeros(1, int)), centre), integration.coefficients, probe=True
+        Block(example.take(np.zeros(1, int)), centre),
+        integration.coefficients,
+        probe=True,
+        order=order,
     )
 
 
@@ -192,7 +211,7 @@ def accuracy_of(
         )
         jets = [(j, s[j.field]) for j, s in zip(key, (tests, trials), strict=True) if j is not None]
         for jet, space in jets:
-            degree *= Degree(jet_degree(space, jet.derivative > 0))
+            degree *= Degree(jet_degree(space, len(axes_of(jet.derivative, mesh.ambient_dim))))
         if not degree.exact:
             extra = 3 if key[0] is None else -1 if key[0].derivative and not shaped else 1
             degree = Degree(max(2 * max(k, 1) + extra, degree.value + 1), False)

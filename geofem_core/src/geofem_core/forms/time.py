@@ -114,7 +114,7 @@ class _Derivatives:
         if axis == TIME:
             return self.rate
         if self.value.partial is None or self.rate.partial is None:
-            raise FormError("this gradient is not known: a field has first derivatives only")
+            raise FormError("this gradient is not known: a field has up to second derivatives")
         return _evolving(self.value.partial(axis), self.rate.partial(axis))
 
 

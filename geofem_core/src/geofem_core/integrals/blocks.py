@@ -6,13 +6,14 @@ Jacobian reaches them as an ordinary linear form.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import NonlinearFormError
 from ..forms import scope
-from ..forms.at import At
+from ..forms.at import At, with_second_derivatives_if_needed
 from ..forms.degree import degree_of
 from ..forms.dual import Dual, Key, Terms
 from ..forms.expression import Expression, lift
@@ -67,12 +68,16 @@ class BlockForm:
         trial_place = where if one_mesh or where.at is None else Where()
         first_try = replace(integration, region=trial_place.region(everything, integration.stages))
         try:
-            terms, steering, accuracy = self._probe(first_try)
+            terms, steering, accuracy = with_second_derivatives_if_needed(
+                partial(self._probe, first_try)
+            )
         except NonlinearFormError:
             if state_name(0) not in integration.coefficients:
                 raise
             self.nonlinear = True
-            terms, steering, accuracy = self._probe(first_try)
+            terms, steering, accuracy = with_second_derivatives_if_needed(
+                partial(self._probe, first_try)
+            )
         if any(test is None for test, _ in terms):
             raise missing_factor("test")
         self.pairs = sorted({(test.field, trial.field) for test, trial in terms if test and trial})
@@ -132,8 +137,12 @@ class BlockForm:
             {key: c for key, c in terms.items() if key[0] and bool(key[1]) == bool(changes)}
         )
 
-    def _probe(self, integration: Integration) -> tuple[Terms, set[int], tuple[int, bool]]:
-        arguments = probe_arguments(integration.example(*self.tests, *self.trials), integration)
+    def _probe(
+        self, integration: Integration, order: int
+    ) -> tuple[Terms, set[int], tuple[int, bool]]:
+        arguments = probe_arguments(
+            integration.example(*self.tests, *self.trials), integration, order
+        )
         at = At(arguments)
         with arguments.scope(), scope.entered(linearised=self.nonlinear, nonlinear_in=set()) as now:
             fields = [arguments.unit_jets(space, False, j) for j, space in enumerate(self.trials)]

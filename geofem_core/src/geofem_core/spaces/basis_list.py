@@ -19,6 +19,7 @@ class BasisList(ElementSpace):
     """The span of objects that have a `support` and an `evaluate` method.
 
     An object may state its polynomial `degree`; one that does not is integrated as if it were 4.
+    It may state a `highest_derivative` too.
     """
 
     def __init__(self, functions: Sequence[BasisFunction]) -> None:
@@ -38,6 +39,7 @@ class BasisList(ElementSpace):
         first = self.functions[0]
         self.shape = np.shape(first.evaluate(np.mean(first.support, axis=1), []))[1:]
         self.degree = max(getattr(f, "degree", _ASSUMED_DEGREE) for f in self.functions)
+        self.highest_derivative = min(getattr(f, "highest_derivative", 1) for f in self.functions)
 
     def basis(self, index: int) -> BasisFunction:
         return self.functions[index]

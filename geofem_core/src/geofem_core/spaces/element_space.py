@@ -24,8 +24,9 @@ class BasisFunction(Protocol):
     def evaluate(self, points: Floats, directions: Sequence[Floats]) -> Floats:
         """The derivative along the directions, at points (p, n) of the support.
 
-        No direction asks for values, and one vector (n,) for the first derivative along it. The
-        result has shape (p,), or (p, *shape) in a space of vectors.
+        No direction asks for values, and one vector (n,) for the first derivative along it. Two
+        are given only to a space whose `highest_derivative` is 2. The result has shape (p,), or
+        (p, *shape) in a space of vectors.
         """
 
 
@@ -44,6 +45,9 @@ class ElementSpace(ABC):
 
     shape: tuple[int, ...] = ()
     """The shape of a value: () for scalars, (n,) for vectors."""
+
+    highest_derivative: int = 1
+    """2 if its basis functions give second derivatives. Otherwise a form with those is refused."""
 
     takes_any_cells: bool = False
     """Whether it heeds `mesh.maps`. If not, it is refused on cells that are no simplices."""

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..meshes import geometry
 from ..meshes.inverse_maps import pulled_back
 from ..meshes.mesh import Mesh
+from ..meshes.second_derivatives import chain_rule
 from .tables import SpaceOnMesh, cell_table
 
 
@@ -30,16 +31,21 @@ class GluedFunction:
         return self.space.mesh.points[self.space.mesh.maps.simplices(self.cells)[0]]
 
     def evaluate(self, points: Floats, directions: Sequence[Floats] = ()) -> Floats:
-        if len(directions) > 1:
-            raise InputError("the basis of a mesh space gives values and first derivatives only")
+        if len(directions) > 2:
+            raise InputError("the basis of a mesh space gives up to second derivatives")
         space, points = self.space, np.asarray(points, float)
         each, (reference, depth) = np.arange(len(points)), self._places(points)
         cell = depth.argmax(axis=1)
         cells, places = self.cells[cell], reference[:, None, each, cell]
-        table, matrices = cell_table(space, cells, places, bool(len(directions)))
+        table, matrices = cell_table(space, cells, places, len(directions))
         jets = table[:, :, self.local[cell], 0, each]
         values = jets[:, 0]
-        if len(directions):
+        if len(directions) == 2:
+            both, (i, j) = np.outer(*directions), np.triu_indices(len(directions[0]))
+            rule = chain_rule(space.mesh.maps, cells, places)[:, len(both) :, 0]
+            shares = (both + both.T - np.diag(both.diagonal()))[i, j]
+            values = np.einsum("rkp,ksp,s->rp", jets[:, 1:], rule, shares)
+        elif len(directions):
             affine = space.mesh.maps.are_affine(self.cells)
             inverses = (
                 self._inverses[:, :, cell] if affine else _inverses(space.mesh, cells, places)

@@ -51,6 +51,7 @@ class MeshSpace(ElementSpace):
     continuous_part: str | None = None
     """If not `continuous`, what does agree: the "normal" or "tangential" part, or the "mean"."""
 
+    highest_derivative = 2
     __elements: Mapping[CellShape, ReferenceElement] | None = None
 
     def __init__(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays.dense import Floats, Indices
 from ..meshes.mesh import Mesh
+from ..meshes.second_derivatives import differencing
 from ..meshes.shapes import CellShape
 from .reference_element import ReferenceElement
 
@@ -20,6 +21,7 @@ class SpaceOnMesh(Protocol):
     """What this module needs of a MeshSpace."""
 
     mesh: Mesh
+    degree: int
     copies: int
     shape: tuple[int, ...]
 
@@ -29,23 +31,22 @@ class SpaceOnMesh(Protocol):
 
 
 def cell_table(
-    space: SpaceOnMesh, cells: Indices, reference: Floats, gradient: bool = True
+    space: SpaceOnMesh, cells: Indices, reference: Floats, order: int = 1
 ) -> tuple[Floats, Floats | None]:
     """The table (r, 1 + dim, b, q, m or 1) of a MeshSpace at points (dim, q, m or 1) of m cells.
 
     With it comes `value_map_on(cells)`, or None where the table needs no map or has it applied.
-    b is the most that these cells have, and a cell with fewer functions has zeros. Without
-    `gradient`, the derivatives in the table are not to be used.
+    b is the most that these cells have, and a cell with fewer functions has zeros. At `order`
+    0, the derivatives in the table are not to be used. At 2, the second derivatives follow the
+    first, for the pairs of axes in `np.triu_indices`.
     """
-    table = _reference_table(space, cells, reference)
+    table = _reference_table(space, cells, reference, order)
     if space.mesh.maps.are_affine(cells) or not has_value_map(space):
         return table, space.value_map_on(cells)
     matrices = _maps_at(space, cells, reference)
     table = np.broadcast_to(table, (*table.shape[:-1], len(cells)))
     mapped = np.einsum("crqm,rabqm->cabqm", matrices, table)
-    for axis, step in enumerate(
-        _STEP * np.eye(len(reference))[:, :, None, None] if gradient else ()
-    ):
+    for axis, step in enumerate(_STEP * np.eye(len(reference))[:, :, None, None] if order else ()):
         near, far = (
             _maps_at(space, cells, reference + s * step)
             - _maps_at(space, cells, reference - s * step)
@@ -74,11 +75,19 @@ def _maps_at(space: SpaceOnMesh, cells: Indices, reference: Floats) -> Floats:
     return matrices.reshape(*matrices.shape[:2], *jacobians.shape[2:])
 
 
-def _reference_table(space: SpaceOnMesh, cells: Indices, reference: Floats) -> Floats:
+def _reference_table(space: SpaceOnMesh, cells: Indices, reference: Floats, order: int) -> Floats:
     parts = []
     for shape, own in space.mesh.maps.by_shape(cells):
         points = reference if reference.shape[2] == 1 else reference[:, :, own]
-        table = space.on_shape(shape).tabulate(points.reshape(len(points), -1))
+        element, flat = space.on_shape(shape), points.reshape(len(points), -1)
+        table = element.tabulate(flat)
+        if order == 2:
+            (nodes, weights), (d, e) = (
+                differencing(shape, space.degree, flat),
+                np.triu_indices(shape.dim),
+            )
+            second = np.einsum("rabj,ajp->rabp", element.tabulate(nodes)[:, 1 + d], weights[e])
+            table = np.concatenate([table, second], axis=1)
         parts.append((own, table.reshape(*table.shape[:3], *points.shape[1:])))
     if len(parts) == 1:
         return parts[0][1]

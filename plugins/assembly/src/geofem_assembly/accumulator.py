@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geofem_core import GeofemError, MeshSpace
-from geofem_core.extend import Block, Floats, Indices, Jet, cell_table
+from geofem_core.extend import Block, Floats, Indices, Jet, axes_of, cell_table
 
 from .contraction import Scratch, Side, Target, add_pieces
 from .instructions import WIDTH
@@ -35,7 +35,7 @@ class Accumulator:
         self.trial, self.test, self.targets = trial, test, targets
         large = trial is not None and len(trial.attachments) > WIDTH
         self._directory = np.zeros(trial.node_count if trial and large else 0, np.uint32)
-        self._tables: dict[tuple[MeshSpace, int], tuple[Floats, Any, Floats]] = {}
+        self._tables: dict[tuple[MeshSpace, int, int], tuple[Floats, Any, Floats]] = {}
 
     def add(self, block: Block, coefficients: dict[Any, Any]) -> None:
         groups: dict[tuple[int, int, int], dict[Any, Any]] = {}
@@ -98,8 +98,8 @@ class Accumulator:
         """With the value maps. Pieces that lie alike share a table, from block to block too."""
         placed = block.pieces.placement(space.mesh, side)
         assert placed is not None
-        parents = whole_packs(placed.cells)
-        corners, rule, table = self._tables.get((space, side), (None, None, None))
+        parents, order = whole_packs(placed.cells), _order(space, slots)
+        corners, rule, table = self._tables.get((space, side, order), (None, None, None))
         if table is not None and corners is placed.corners and rule is block.rule:
             return table, space.value_map_on(parents)
         # The functions of a space of degree 0 are the same wherever the points are.
@@ -109,10 +109,10 @@ class Accumulator:
             else np.zeros((space.mesh.dim, block.shape[0], 1))
         )
         points = points if points.shape[-1] == 1 else whole_packs(points)
-        table, maps = cell_table(space, parents, points, any(derivative for _, derivative in slots))
+        table, maps = cell_table(space, parents, points, order)
         table = frozen(table.transpose(0, 3, 2, 1, 4), np.float64)
         if table.shape[-1] == 1:
-            self._tables[space, side] = placed.corners, block.rule, table
+            self._tables[space, side, order] = placed.corners, block.rule, table
         return table, maps
 
 
@@ -127,8 +127,8 @@ def _side(
 ) -> Side:
     mesh, functions, placed = space.mesh, table.shape[2], block.pieces.placement(space.mesh, side)
     assert placed is not None
-    needs_gradients = any(derivative for _, derivative in slots)
-    varies = needs_gradients and not placed.affine
+    order = _order(space, slots)
+    given = order == 2 or (order == 1 and not placed.affine)
     return Side(
         frozen(mesh.points),
         unsigned(mesh.maps.frames),
@@ -136,13 +136,18 @@ def _side(
         unsigned(whole_packs(placed.cells)),
         table,
         _NO_MAPS if maps is None else frozen(maps, np.float64),
-        inverses_of(block, placed) if varies else _NO_INVERSES,
+        inverses_of(block, placed, order) if given else _NO_INVERSES,
         frozen(np.array(slots), np.int64),
-        _scratch(mesh.dim * (needs_gradients and not varies), mesh.ambient_dim),
+        _scratch(mesh.dim * (order == 1 and not given), mesh.ambient_dim),
         _scratch(mesh.dim, mesh.dim),
         _scratch(functions, len(slots), at_once),
         _nodes(functions),
     )
+
+
+def _order(space: MeshSpace, slots: list[Slot]) -> int:
+    """That of the highest derivative."""
+    return len(axes_of(max(derivative for _, derivative in slots), space.mesh.ambient_dim))
 
 
 def _one(test: Side) -> Side:

@@ -43,7 +43,9 @@ _VALUES_PER_BLOCK = 1_100_000
 def assemble_matrix(
     form: Form, trial: MeshSpace, test: MeshSpace, integration: Integration
 ) -> csr_array:
-    integrand = Integrand(form, (trial, test), integration, integration.example(test, trial))
+    integrand = Integrand(
+        form, (trial, test), integration, integration.example(test, trial), highest_derivative=2
+    )
     batches = cutters(integrand, integration.region_for(test, trial), led_by=test.mesh)
     pattern = _pattern(trial, test, batches, integrand)
     size = len(pattern.indices) * trial.copies * test.copies
@@ -61,7 +63,9 @@ def assemble_matrix(
 
 
 def assemble_vector(form: Form, test: MeshSpace, integration: Integration) -> Floats:
-    integrand = Integrand(form, (test,), integration, integration.example(test))
+    integrand = Integrand(
+        form, (test,), integration, integration.example(test), highest_derivative=2
+    )
     one_column = Pattern(np.arange(test.node_count + 1), np.zeros(test.node_count, np.int32))
     vector = _parts(test.size, integrand)
     for batch in cutters(integrand, integration.region_for(test), led_by=test.mesh):

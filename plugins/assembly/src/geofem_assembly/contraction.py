@@ -3,7 +3,8 @@
     A[i, j] += sum over points q and jets (a, b) of  w_q C_ab(q) D_a psi_i(q) D_b phi_j(q),
 
 where D_a picks a value or a physical derivative, and C holds the form's nonzero coefficients. An
-affine cell has one Jacobian, from its vertices. Any other has one at each point.
+affine cell has one Jacobian, from its vertices. Any other has one at each point. Second derivatives
+are further rows of the same tables.
 
 The arithmetic is on packs, which hold one number for each of LANES pieces. So it is vectorised
 without knowing the dimension or the element, and one compiled kernel serves them all. An array that
@@ -31,7 +32,7 @@ class Side(NamedTuple):
     parents: Indices  # (m,)
     table: Floats  # (r, q, b, 1 + dim, m or 1): the reference functions at the points.
     maps: Floats  # (components, r, m): from reference values to physical ones; empty if the same.
-    inverses: Floats  # (m / L, q, dim, n, L), for cells that are not affine; or empty.
+    inverses: Floats  # (m / L, q or 1, dim, n, L), off affine cells or for second derivatives.
     slots: Indices  # (s, 2): the component and the derivative of each jet that is needed.
     gradients: Floats  # Scratch (dim, n, L); empty if no derivative is needed, or with `inverses`.
     shares: Floats  # Scratch (dim, dim, L).
@@ -162,7 +163,8 @@ def push_forward(side: Side, first_point: int, start: int) -> None:
             for q in range(jets.shape[2]):
                 table = side.table[r, first_point + q]
                 if len(side.inverses):
-                    gradients = packs(side.inverses)[start // LANES, first_point + q]
+                    point = min(first_point + q, side.inverses.shape[1] - 1)
+                    gradients = packs(side.inverses)[start // LANES, point]
                 if derivative and shared and len(gradients) == 3 and not mapped:
                     push_in_3d(table, gradients[:, derivative - 1], jets[:, slot, q])
                     continue

@@ -14,11 +14,11 @@ from .packs import LANES, pack, packs, whole_packs
 from .views import frozen
 
 
-def inverses_of(block: Block, placed: Placement) -> Floats:
-    """Shape (m / L, q, dim, n, L)."""
-    if _is_bulk(block) and placed is block.pieces.leader:
+def inverses_of(block: Block, placed: Placement, order: int) -> Floats:
+    """Shape (m / L, q or 1, dim, n, L). At order 2 they are those of `Block.chain_rule`."""
+    if order == 1 and _is_bulk(block) and placed is block.pieces.leader:
         return _by_cramer(block)
-    inverses = whole_packs(block.inverses(placed))
+    inverses = whole_packs(block.inverses(placed) if order == 1 else block.chain_rule(placed))
     inverses = inverses.reshape(*inverses.shape[:3], -1, LANES).transpose(3, 2, 0, 1, 4)
     return np.ascontiguousarray(inverses)
 

@@ -21,6 +21,7 @@ from geofem_core.extend import (
     Integration,
     Pieces,
     Region,
+    axes_of,
     barycentric_gradients,
     nodes_of,
     progress,
@@ -82,7 +83,7 @@ class _Member:
     def jets(self, block: Block, derivative: int, side: int) -> Floats:
         """Shape (components, points)."""
         x, mesh = block.x, getattr(self.space, "mesh", None)
-        directions = [np.eye(len(x))[derivative - 1]] if derivative else []
+        directions = [np.eye(len(x))[axis] for axis in axes_of(derivative, len(x))]
 
         def at(x: Floats) -> Floats:
             values = self.function.evaluate(x.reshape(len(x), -1).T, directions)
@@ -126,7 +127,7 @@ class _Integral:
         self, form: Form, spaces: Sequence[ElementSpace], integration: Integration
     ) -> None:
         example = integration.example(*reversed(spaces))
-        self.integrand = Integrand(form, spaces, integration, example)
+        self.integrand = Integrand(form, spaces, integration, example, highest_derivative=2)
         self.test, self.region = spaces[-1], integration.region_for(*reversed(spaces))
 
     def rows(self) -> Iterator[tuple[_Member, list[Pieces]]]:
