@@ -1,6 +1,5 @@
 """Quadrilaterals, hexahedra, prisms and pyramids, alone and mixed, in any vertex order."""
 
-import itertools
 import math
 import pickle
 
@@ -89,7 +88,7 @@ def test_a_thin_steel_part_far_from_the_origin_passes_the_patch_test(name, seed)
     assert np.abs(found - strain).max() < 1e-8 * 1e-4
 
 
-@pytest.mark.parametrize(("dim", "degree"), itertools.product([2, 3], [1, 2]))
+@pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 2), (3, 1), (3, 2)])
 def test_q1_and_q2_equal_those_of_scikit_fem_under_the_same_rule(dim, degree):
     mesh, order = cubes(dim), 2 * degree + 1
     kind = skfem.MeshQuad if dim == 2 else skfem.MeshHex

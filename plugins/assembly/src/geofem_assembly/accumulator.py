@@ -85,7 +85,7 @@ class Accumulator:
         )
         flux = _scratch(columns, len(test_slots), at_once)
         scratch = Scratch(blocks, local, _nodes(max(columns, WIDTH))[0], self._directory, flux)
-        stray = add_pieces(block.shape[1], test, trial, same, terms, target, scratch)
+        stray = add_pieces(block.shape[1], test, trial, bool(others), terms, target, scratch)
         if stray >= 0:
             raise GeofemError(
                 f"the detector missed a pair: the row of node {stray} has an entry outside the "
@@ -151,18 +151,8 @@ def _order(space: MeshSpace, slots: list[Slot]) -> int:
 
 
 def _one(test: Side) -> Side:
-    """The constant 1, as a space with a single node on a single cell."""
-    return test._replace(
-        cell_nodes=unsigned(np.zeros((1, 1))),
-        parents=unsigned(np.zeros(len(test.parents), np.int32)),
-        table=frozen(np.ones((1, test.table.shape[1], 1, 1, 1))),
-        maps=_NO_MAPS,
-        slots=frozen(np.zeros((1, 2)), np.int64),
-        inverses=_NO_INVERSES,
-        gradients=_scratch(0, 0),
-        jets=_scratch(1, 1, test.jets.shape[2]),
-        nodes=_nodes(1),
-    )
+    """The constant 1 on a single node, with its jets filled in."""
+    return test._replace(jets=1 + _scratch(1, 1, test.jets.shape[2]), nodes=_nodes(1))
 
 
 def _split(space: MeshSpace | None, jet: Jet) -> tuple[int, Slot]:

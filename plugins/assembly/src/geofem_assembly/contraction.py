@@ -76,21 +76,22 @@ class Scratch(NamedTuple):
 
 @kernel
 def add_pieces(
-    count: int, test: Side, trial: Side, same: bool, terms: Terms, target: Target, scratch: Scratch
+    count: int, test: Side, trial: Side, both: bool, terms: Terms, target: Target, scratch: Scratch
 ) -> int:
     """Add the first `count` pieces. Returns -1, or a row that has an entry outside the pattern.
 
-    `same` says that both sides are one, scratch included.
+    Without `both`, the trial side is the test side, scratch included, or is filled in already.
     """
     sides, at_once = (test, trial), test.jets.shape[2]
     copies = scratch.local.shape[2] * scratch.local.shape[3]
     for start in range(0, count, LANES):
-        for side in range(2 - same):
+        for side in range(1 + both):
             enter_cells(sides[side], start)
-            invert(packs(sides[side].gradients), packs(sides[side].shares))
+            if len(sides[side].gradients):
+                invert(packs(sides[side].gradients), packs(sides[side].shares))
         prefetch_rows(test.nodes, target, copies)
         for first_point in range(0, len(terms.weights), at_once):
-            for side in range(2 - same):
+            for side in range(1 + both):
                 push_forward(sides[side], first_point, start)
             for number, block in enumerate(terms.blocks):
                 flux, matrix = packs(scratch.flux), packs(scratch.blocks)[number]
@@ -111,7 +112,7 @@ def add_pieces(
     return -1
 
 
-@subkernel
+@inlined
 def enter_cells(side: Side, start: int) -> None:
     """Fetch the parents' nodes and, if gradients are needed, their edges."""
     edges, nodes, parents = side.gradients, side.nodes, side.parents[start:]
@@ -123,7 +124,7 @@ def enter_cells(side: Side, start: int) -> None:
             first, other = side.cells[parents[t], 0], side.cells[parents[t], d + 1]
             for axis in range(edges.shape[1]):
                 edges[d, axis, t] = side.points[other, axis] - side.points[first, axis]
-    for soon in parents[LANES : 2 * LANES]:
+    for soon in parents[2 * LANES : 3 * LANES]:
         prefetch(side.cells, soon * side.cells.shape[1])
         prefetch(side.cell_nodes, soon * side.cell_nodes.shape[1])
 
@@ -148,7 +149,7 @@ def invert(vectors: Packs, shares: Packs) -> None:
             vectors[i, axis] = gradient
 
 
-@subkernel
+@inlined
 def push_forward(side: Side, first_point: int, start: int) -> None:
     """The jets at some points: d phi / dx_axis = sum_d (d phi / d xi_d) gradients[d, axis].
 
@@ -190,7 +191,7 @@ def push_in_3d(table: Floats, slopes: Packs, jets: Packs) -> None:
         jets[i] = table[i, 1, 0] * first + table[i, 2, 0] * second + table[i, 3, 0] * third
 
 
-@subkernel
+@inlined
 def apply_coefficients(
     trial: Packs, terms: Terms, first: int, end: int, first_point: int, start: int, flux: Packs
 ) -> None:
@@ -205,15 +206,14 @@ def apply_coefficients(
             if array >= 0:
                 values = terms.arrays[array, first_point + q]
                 scale *= pack_at(values, start)
-                prefetch(
-                    values, start + LANES
-                )  # There are too many rows for the processor to guess.
+                # There are too many rows for the processor to guess.
+                prefetch(values, start + 2 * LANES)
             for j in range(len(flux)):
                 term = scale * trial[j, b, q]
                 flux[j, a, q] = flux[j, a, q] + term if again else term
 
 
-@subkernel
+@inlined
 def multiply(
     test: Packs, flux: Packs, first: int, end: int, add: bool, lower: int, local: Packs
 ) -> None:
@@ -222,7 +222,13 @@ def multiply(
     Six sums are made together, which saves loads; a last row or column may be made again. With
     `lower`, what lies above the diagonal may be left out.
     """
-    for i in range(0, len(test), 2):
+    for i in range(len(test) if len(flux) == 1 else 0):  # A vector has one column.
+        total = local[i, 0] if add else pack(0.0)
+        for a in range(first, end):
+            for q in range(flux.shape[2]):
+                total += test[i, a, q] * flux[0, a, q]
+        local[i, 0] = total
+    for i in range(0, len(test) if len(flux) > 1 else 0, 2):
         k = min(i + 1, len(test) - 1)
         for j in range(0, k + 1 if lower else len(flux), 3):
             m, n = min(j + 1, len(flux) - 1), min(j + 2, len(flux) - 1)
@@ -240,7 +246,7 @@ def multiply(
             local[k, j], local[k, m], local[k, n] = kj, km, kn
 
 
-@subkernel
+@inlined
 def mirror(matrix: Packs) -> None:
     """Copy the lower triangle to the upper one."""
     for i in range(len(matrix)):
@@ -263,7 +269,7 @@ def combine(blocks: Packs, terms: Terms, local: Packs) -> None:
                 local[i, j, c, d] = local[i, j, c, d] + term if again else term
 
 
-@subkernel
+@inlined
 def prefetch_rows(rows: Indices, target: Target, copies: int) -> None:
     """Ask memory for the rows now, so that they are there when the element matrices are."""
     for t in range(LANES):
@@ -274,7 +280,7 @@ def prefetch_rows(rows: Indices, target: Target, copies: int) -> None:
             prefetch(target.data, first * copies + 8)
 
 
-@subkernel
+@inlined
 def scatter(scratch: Scratch, rows: Indices, columns: Indices, count: int, target: Target) -> int:
     """Add the element matrices to the rows that this thread owns. Returns a stray row, or -1."""
     indices, data, places, missing = target.indices, target.data, scratch.places, np.uint32(0)

@@ -116,7 +116,8 @@ class Tiling:
         pairs = _passed_on(doubtful[unsure], which, cells, len(tiles))
         for vertex in range(tiles.dim + 1):
             misses[unsure] += self._holders(some, *pairs, vertex) < 0
-        partial = (misses > 0) & (cover[doubtful] > _SLIVER)
+        meets = (cover[doubtful] > _SLIVER) | (np.bincount(local, holders >= 0, len(doubtful)) > 0)
+        partial = (misses > 0) & meets
         exact = self._same_boundary & tiles.leader.mesh.maps.affine[tiles.leader.cells[doubtful]]
         if (partial & ~exact).any():
             warnings.warn(
