@@ -297,11 +297,8 @@ class _Walk:
 def _remembering(scalar: Dual) -> Dual:
     """Keeps derivatives, or parameters that reuse each other would take exponential time."""
     partial = scalar.partial
-    if (
-        partial is None
-        or isinstance(scalar, TwoSided)
-        or not scalar.terms
-        or all(isinstance(c, float) for c in scalar.terms.values())
-    ):
+    if partial is None or isinstance(scalar, TwoSided):
         return scalar
-    return Dual(scalar.terms, functools.cache(lambda axis: _remembering(partial(axis))))
+    if type(scalar) is Dual and all(isinstance(c, float) for c in scalar.terms.values()):
+        return scalar
+    return scalar.with_partial(functools.cache(lambda axis: _remembering(partial(axis))))

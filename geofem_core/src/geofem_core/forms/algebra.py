@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import FormError
 from . import scope
-from .dual import VALUE, ZERO, Dual, TwoSided, is_complex, on_side
+from .dual import VALUE, ZERO, Dual, is_complex, on_side
 from .expression import OVERRIDES, Expression, Operand, describe_shape, lift, where
 
 
@@ -123,27 +123,27 @@ def identity(size: int | None = None) -> Expression:
 
 def sym(matrix: Operand) -> Expression:
     """(A + A^T) / 2."""
-    square = _square(matrix, "sym")
+    square = square_matrix(matrix, "sym")
     return lift(0.5 * (square + square.T))
 
 
 def trace(matrix: Operand) -> Expression:
     """The sum of the diagonal."""
-    return Expression(np.trace(_square(matrix, "trace").entries))
+    return Expression(np.trace(square_matrix(matrix, "trace").entries))
 
 
 def det(matrix: Operand) -> Expression:
     """The determinant."""
-    square = _square(matrix, "det")
+    square = square_matrix(matrix, "det")
     indices = tuple(range(len(square)))
     return Expression(_minors(square)(indices, indices))
 
 
 def inv(matrix: Operand) -> Expression:
     """The inverse, by Cramer's rule."""
-    square = _square(matrix, "inv")
+    square = square_matrix(matrix, "inv")
     entries = list(square.entries.flat)
-    if TwoSided in map(type, entries):
+    if any(type(entry) is not Dual for entry in entries):
         return _cramer(square)
     keys = {key for entry in entries for key in entry.terms} - {VALUE}
     only_trials = keys and not any(test for test, _ in keys)
@@ -194,7 +194,7 @@ def _without(indices: tuple[int, ...], place: int) -> tuple[int, ...]:
     return indices[:place] + indices[place + 1 :]
 
 
-def _square(matrix: Operand, name: str) -> Expression:
+def square_matrix(matrix: Operand, name: str) -> Expression:
     square = lift(matrix)
     if square.ndim != 2 or square.shape[0] != square.shape[1]:
         raise FormError(f"{name} needs a square matrix, not {describe_shape(square.shape)}")

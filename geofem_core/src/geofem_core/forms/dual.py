@@ -76,6 +76,10 @@ class Dual:
     def value(self) -> Any:
         return self.terms.get(VALUE, 0.0)
 
+    def with_partial(self, partial: Partial | None) -> "Dual":
+        """The same scalar, with other derivatives."""
+        return Dual(self.terms, partial)
+
     def __add__(self, operand: Any) -> "Dual":
         other = dual(operand)
         terms = dict(self.terms)
@@ -164,7 +168,28 @@ class TwoSided(Dual):
         )
 
 
-def _on_both_sides(ufunc: Any, reflected: bool) -> Callable[[Dual, Any], Dual]:
+class Recorded(Dual):
+    """A scalar that keeps a record of its arithmetic: see `variation.py`."""
+
+    __slots__ = ()
+
+    @property
+    def terms(self) -> Terms:  # type: ignore[override]
+        raise FormError(
+            "what is being differentiated cannot become a plain array, nor go through this function"
+        )
+
+    @property
+    def base(self) -> Dual:
+        """Its value, as an ordinary scalar."""
+        raise NotImplementedError
+
+    def applied(self, ufunc: object, arguments: Sequence[Dual]) -> Dual:
+        """The function of these arguments, of which this scalar is one."""
+        raise NotImplementedError
+
+
+def _through_elementwise(ufunc: Any, reflected: bool) -> Callable[[Dual, Any], Dual]:
     return lambda self, other: elementwise(ufunc, *(self, dual(other))[:: -1 if reflected else 1])
 
 
@@ -173,8 +198,9 @@ for _name, _ufunc in zip(
     (np.add, np.subtract, np.multiply, np.divide, np.power),
     strict=True,
 ):
-    setattr(TwoSided, f"__{_name}__", _on_both_sides(_ufunc, reflected=False))
-    setattr(TwoSided, f"__r{_name}__", _on_both_sides(_ufunc, reflected=True))
+    for _kind in (TwoSided, Recorded):
+        setattr(_kind, f"__{_name}__", _through_elementwise(_ufunc, reflected=False))
+        setattr(_kind, f"__r{_name}__", _through_elementwise(_ufunc, reflected=True))
 
 ZERO: Dual = Dual({}, lambda axis: ZERO)
 _SPLIT = ", so it cannot take the unknown; split the problem into two real fields"
@@ -206,6 +232,9 @@ def elementwise(ufunc: Any, *arguments: Dual) -> Dual:
     """Any NumPy ufunc of scalars, or a plugin's function."""
     if TwoSided in map(type, arguments):
         return sidewise(functools.partial(elementwise, ufunc), *arguments)
+    for argument in arguments:
+        if isinstance(argument, Recorded):
+            return argument.applied(ufunc, arguments)
     return _ARITHMETIC[ufunc](*arguments) if ufunc in _ARITHMETIC else apply(ufunc, *arguments)
 
 
@@ -216,7 +245,7 @@ def on_side(scalar: Dual, side: int) -> Dual:
     partial = scalar.partial
     if partial is None or partial is ZERO.partial:
         return scalar
-    return Dual(scalar.terms, lambda axis: on_side(partial(axis), side))
+    return scalar.with_partial(lambda axis: on_side(partial(axis), side))
 
 
 def sidewise(operation: Callable[..., Dual], *arguments: Dual) -> Dual:
@@ -230,6 +259,8 @@ def real_linear(function: Callable[[Any], Any], scalar: Dual) -> Dual:
     """conj, real or imag. Basis functions are real, so these act on the coefficients alone."""
 
     def one_side(scalar: Dual) -> Dual:
+        if isinstance(scalar, Recorded):
+            return scalar.applied(function, [scalar])
         if any(trial for _, trial in scalar.terms):
             raise FormError(f"{function.__name__} has no complex derivative{_SPLIT}")
         terms = {key: _double(function(c)) for key, c in scalar.terms.items()}
@@ -242,7 +273,8 @@ def real_linear(function: Callable[[Any], Any], scalar: Dual) -> Dual:
 def is_complex(scalar: Dual) -> bool:
     if isinstance(scalar, TwoSided):
         return any(map(is_complex, scalar.sides))
-    return any(map(np.iscomplexobj, scalar.terms.values()))
+    plain = scalar.base if isinstance(scalar, Recorded) else scalar
+    return any(map(np.iscomplexobj, plain.terms.values()))
 
 
 def apply(ufunc: Any, *arguments: Dual) -> Dual:
@@ -294,6 +326,9 @@ def select(condition: Dual, first: Dual, second: Dual) -> Dual:
     """`first` where the condition is nonzero, else `second`. It is linear in both."""
     if TwoSided in map(type, (condition, first, second)):
         return sidewise(select, condition, first, second)
+    for argument in (condition, first, second):
+        if isinstance(argument, Recorded):
+            return argument.applied(select, (condition, first, second))
     truth = apply(np.not_equal, condition, ZERO).value
     if isinstance(truth, float):
         return first if truth else second
