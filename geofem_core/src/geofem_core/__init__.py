@@ -3,7 +3,9 @@
 from .analyses.adapt import adapt, jump_indicator
 from .analyses.problem import Problem
 from .components.registry import hookimpl, register
+from .constraints.bounds import bounds
 from .constraints.dirichlet import Constraint, dirichlet
+from .constraints.linear_ties import tie
 from .constraints.periodic import periodic
 from .eigenvalues.eigensolver import Eigensolver, make_eigensolver
 from .errors import FormError, GeofemError, GeofemWarning, InputError, SolveError
@@ -28,7 +30,9 @@ from .forms.algebra import (
 )
 from .forms.expression import where
 from .forms.math_function import MathFunction, make_function
+from .forms.principal import principal_values
 from .forms.quadrature_rule import QuadratureRule, Rule, make_quadrature
+from .forms.stored import previous
 from .forms.time import dt
 from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
 from .input_output.old_pickles import install_former_modules
@@ -56,6 +60,7 @@ from .spaces.mesh_space import MeshSpace
 from .spaces.transformed_space import TransformedSpace
 from .time_stepping.scheme import Scheme, make_scheme
 from .toml_runner.running import Run, run
+from .weak_form.history import HistoryVariable
 from .weak_form.terms import Term
 
 __version__ = "0.1.0"
@@ -71,6 +76,7 @@ __all__ = [
     "Function",
     "GeofemError",
     "GeofemWarning",
+    "HistoryVariable",
     "InputError",
     "LinearSystem",
     "MathFunction",
@@ -96,6 +102,7 @@ __all__ = [
     "assemble_vector",
     "avg",
     "bisect",
+    "bounds",
     "cross",
     "curl",
     "curve",
@@ -133,6 +140,8 @@ __all__ = [
     "outer",
     "periodic",
     "prepare",
+    "previous",
+    "principal_values",
     "project",
     "projection_operator",
     "refine",
@@ -141,6 +150,7 @@ __all__ = [
     "side",
     "solve",
     "sym",
+    "tie",
     "trace",
     "where",
     "write",

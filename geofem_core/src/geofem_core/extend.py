@@ -14,6 +14,7 @@ from .arrays.dense import (
 from .arrays.ordering import morton_order
 from .arrays.sparse import magnitudes_times, submatrix, times
 from .components.registry import Components, installed
+from .constraints.bounds import Inequalities
 from .eigenvalues.eigensolver import Eigenpairs
 from .errors import SingularError, format_point, located, unknown
 from .forms.at import At
@@ -77,6 +78,7 @@ __all__ = [
     "Group",
     "History",
     "Indices",
+    "Inequalities",
     "Integrand",
     "Integration",
     "Jet",

@@ -13,9 +13,9 @@ from scipy.sparse import csr_array, issparse
 from ..arrays.dense import Floats, Numbers
 from ..components.options import fits
 from ..components.registry import Choice, name_of
+from ..constraints.bounds import Bound
 from ..constraints.dirichlet import Constraint
-from ..constraints.partition import Constraints, DofPartition
-from ..constraints.periodic import Tie
+from ..constraints.partition import Condition, Constraints, DofPartition
 from ..eigenvalues.eigensolver import Eigensolver
 from ..eigenvalues.spectrum import modes, require_room_for
 from ..errors import InputError
@@ -72,7 +72,7 @@ class Problem:
         terms: A residual form `(u, v, at)`, a `Term`, or a list of these.
         space: A space, or a list of spaces; then u, v and the solution are tuples. A dict in place
             of the list gives the fields names, for messages and for the solver.
-        constraints: From `dirichlet` and `periodic`.
+        constraints: From `dirichlet`, `periodic`, `bounds` and `tie`.
 
     The keywords are those of `assemble_matrix`; a `Term` says where it is integrated.
     """
@@ -93,7 +93,7 @@ class Problem:
         stages = chosen_stages(quadrature, quadrature_degree, detector)
         stages.reused = True
         self._terms, self._keywords = terms, Keywords(coefficients)
-        self._base = Integration(stages, None, self._keywords)
+        self._base = Integration(stages, None, self._keywords, seams=self._partition.seams)
         self._size = len(self._partition.fixed)
         self._record = Record()
         self._solved: Equations | None = None
@@ -104,9 +104,7 @@ class Problem:
             raise InputError(f'"{name}" goes with solve or evolve, and not with the Problem')
         for name, value in coefficients.items():
             listed = value if isinstance(value, list | tuple) else [value]
-            if name in ("on", "over", "at") or any(
-                isinstance(item, Constraint | Tie) for item in listed
-            ):
+            if name in ("on", "over", "at") or any(isinstance(item, Condition) for item in listed):
                 raise InputError(f'a Problem has no argument "{name}"; see `constraints`, and Term')
 
     def residual(self, u: State = 0.0) -> Floats:
@@ -141,8 +139,10 @@ class Problem:
         weak_form = self._steady_form(self._terms)
         derivative = None if jacobian is None else self._derivative(jacobian)
         equations = Equations(weak_form, self._partition, solver, derivative)
-        start = self._vector(guess if weak_form.nonlinear else 0.0)
-        solution = equations.solve(start, self._partition.values)
+        start = self._vector(guess if equations.needs_newton else 0.0)
+        with weak_form.memory.step():
+            solution = equations.solve(start, self._partition.values)
+            weak_form.remember(solution.x)
         self._keywords.warn_of_unread()
         self._note(equations)
         equations.release()
@@ -252,6 +252,7 @@ class Problem:
             near is None or (fits(near, complex) and np.isfinite(near))
         ):
             raise InputError("count must be a whole number, and near a finite one")
+        self._partition.refuse_bounds("an eigenvalue problem")
         require_room_for(count, self._partition)
         self._partition.warn_of_stale_values()
         forms = [self._steady_form(terms) for terms in (self._terms, mass)]
@@ -273,15 +274,15 @@ class Problem:
         self._record = Record(self._components(used), assembly_seconds=seconds)
         return values, [self._partition.results(solution) for solution in found]
 
-    def reaction(self, constraint: Constraint) -> Any:
-        """The total force or flux that a Dirichlet condition supplied in the last solve or step.
+    def reaction(self, constraint: Constraint | Bound) -> Any:
+        """The total force or flux that a Dirichlet condition or a bound supplied in the last solve.
 
         It is the residual on that condition's unknowns, so reactions and loads balance exactly.
         The result has the shape of the field.
         """
-        mine, space = self._partition.held_by(constraint), constraint.space
         if self._solved is None:
             raise InputError("a reaction needs a solve or a time step first")
+        residual, space = self._solved.forces(constraint), constraint.space
         units, index = constants_in(space), self._partition.field_of(constraint)
         if units and not isinstance(space, MeshSpace):
             units = [] if (ones := true_constant(space)) is None else [ones]
@@ -290,7 +291,6 @@ class Problem:
                 "a reaction needs a space with unknowns for each component, as lagrange, that "
                 "holds the constants"
             )
-        residual = np.where(mine, self._solved.residual(), 0)
         totals = self._partition.team.total(np.array(units) @ residual[self._partition.rows[index]])
         return totals.reshape(space.shape) if space.shape else totals.item()
 

@@ -1,4 +1,4 @@
-"""Dirichlet conditions that fix combinations of unknowns, as a change of variables.
+"""Conditions that fix combinations of unknowns, as a change of variables.
 
 Elimination solves them for some unknowns: x[pivots] + R x = g. Each such sum becomes a variable z
 in the place of its pivot, and is fixed like any other. So x = Q z, with Q = I - R.
@@ -11,9 +11,13 @@ from scipy.sparse import csr_array, eye_array
 
 from ..arrays.dense import Indices, Numbers
 from ..arrays.sparse import stacked
+from ..errors import warn_at_caller
+from .directions import SMOOTH
 from .dirichlet import Constraint
-from .elimination import eliminated
+from .elimination import ALIKE, eliminated
 from .ties import Ties
+
+_SLIGHT = 0.15  # Walls that meet at a smaller angle are hardly meant as a corner.
 
 
 class Combinations:
@@ -26,7 +30,6 @@ class Combinations:
 
     Attributes:
         pivots: The unknowns whose variables are fixed.
-        owners: The position of the condition that each pivot comes from.
         rest: R, as a square matrix.
     """
 
@@ -39,18 +42,35 @@ class Combinations:
             if condition.weights is None:
                 last[dofs] = position
             else:
-                parts.append(ties.folded_rows(csr_array(condition.weights @ identity[dofs])))
+                parts.append(csr_array(condition.weights @ identity[dofs]))
                 owners.append(np.full(parts[-1].shape[0], position))
-        touched = np.unique(np.concatenate([part.indices for part in parts]))
+        touched = np.unique(ties.folded_rows(stacked(parts)).indices)
         self._plain = touched[fixed[touched]]
+        rows = stacked([*parts, identity[self._plain]])
         ranks = np.concatenate([*owners, last[self._plain]])
-        self._order = np.argsort(-ranks, kind="stable")  # The later condition holds.
-        found = eliminated(stacked([*parts, identity[self._plain]])[self._order])
-        self.pivots, self.owners = found.pivots, ranks[self._order[found.equations]]
+        of_walls = np.array([condition._follows_wall for condition, _ in conditions])[ranks]
+        # A periodic side and its image each see half of a wall, so their normals differ a little.
+        images = of_walls & (abs(rows)[:, ties.dofs].sum(axis=1) > 0)
+        self._order = order = np.lexsort([images, -ranks])  # The later condition holds.
+        self._rows, self._owners = rows[order], ranks[order]
+        alike = np.where(images, np.tan(SMOOTH), ALIKE)[order]
+        found = eliminated(ties.folded_rows(self._rows), alike)
+        self.pivots, self._combination = found.pivots, found.combination
         self.rest = csr_array(identity[found.pivots].T @ found.rest)
-        self._combination = found.combination
+        on_walls = abs(self._rows[found.equations]) @ abs(rows[of_walls]).sum(axis=0) > 0
+        if count := np.count_nonzero(on_walls & (found.novelty < _SLIGHT)):
+            warn_at_caller(
+                f"at {count} nodes, two conditions hold directions that are nearly the same, so "
+                "these act as a corner and cannot slide. If they belong to one smooth wall, name "
+                "all of its groups in one condition"
+            )
 
     def values(self, weighted: Sequence[Numbers], plain: Numbers) -> Numbers:
         """z[pivots], from the values of the conditions with weights, and the others' within x."""
         given = np.concatenate([*weighted, plain[self._plain]])
         return np.asarray(self._combination @ given[self._order])
+
+    def forces(self, position: int, folded: Numbers) -> Numbers:
+        """What one condition exerts on the unknowns, given the folded residual."""
+        multipliers = self._combination.conj().T @ folded[self.pivots]
+        return np.asarray(self._rows.conj().T @ (multipliers * (self._owners == position)))

@@ -13,7 +13,7 @@ from ..components.registry import name_of
 from ..errors import InputError, unknown, warn_at_caller
 from ..fields.function import Function
 from ..fields.snapshot import Snapshot
-from ..forms.sampling import Data, at_time, takes_time
+from ..forms.sampling import Coefficient, Data, at_time, shape_of_data, takes_time
 from ..integrals.regions import named_group
 from ..interpolation.sites import has_functionals, sites
 from ..meshes.mesh import Group, GroupNames, Mesh, checked_mesh
@@ -23,6 +23,7 @@ from ..spaces.layout import copies_of
 from ..spaces.mesh_space import MeshSpace, team_of
 from ..spaces.transformed_space import TransformedSpace
 from .clamping import implied_equations, warn_of_polygons
+from .directions import directions_on, is_direction
 from .elimination import eliminated
 from .traces import fitted_trace
 
@@ -40,6 +41,7 @@ class Constraint:
     values: Numbers | Callable[[float], Numbers]
     weights: csr_array | None = None
     _gram: csr_array | None = None  # Of the functions on the group, if the values are a fit there.
+    _follows_wall: bool = False  # The weights are normals or tangents, and so only approximate.
 
 
 _Read = Callable[[Data], Numbers]
@@ -54,7 +56,7 @@ def dirichlet(
     space: Space,
     value: Data = 0.0,
     on: GroupNames | None = None,
-    component: int | None = None,
+    component: int | str | Coefficient | None = None,
     *,
     only: str | None = None,
     mesh: Mesh | None = None,
@@ -66,38 +68,78 @@ def dirichlet(
         value: A number, a function of x or of (x, t), a list of these, or a Function. The
             values of a Function are taken now.
         on: Groups of any dimension. Left out: the whole boundary.
-        component: Fix only this component, counted from 0. The value is then a scalar.
+        component: Fix only this component, counted from 0; the value is then a scalar. Of a
+            vector, it may also be "normal", "tangential", or a direction as a list or a function
+            of x. Then the value is a scalar, or a vector of which that part is taken.
         only: A space whose unknowns are derivatives too is clamped, with the slope of `value`.
             Give "value" for a simple support, or "slope" for a line of symmetry.
         mesh: For a basis that has no mesh, the one that has the groups and the boundary.
     """
-    space, copies = as_space(space), copies_of(as_space(space))
-    if component is not None and not (fits(component, int) and 0 <= component < copies > 1):
-        choice = f"0 to {copies - 1}" if copies > 1 else "left out for this space"
-        raise InputError(f"component must be {choice}, not {component!r}")
+    space = as_space(space)
+    index = None if is_direction(component) else checked_component(space, component)
     if only is not None and only not in _STEPS:
         raise unknown("choice of only called", only, _STEPS)
     if only == "slope" and not isinstance(space, TransformedSpace):
         raise InputError(f'the space "{name_of(space)}" has no slopes among its unknowns to fix')
     mesh = _mesh_for(space, mesh)
     group, weights, gram = named_group(mesh, on), None, None
-    if isinstance(space, TransformedSpace):
-        dofs, read, weights = _clamped(space, group, component, only)
+    if component is not None and is_direction(component):
+        dofs, read, weights = along_directions(space, group, component)
+    elif isinstance(space, TransformedSpace):
+        dofs, read, weights = _clamped(space, group, index, only)
     elif isinstance(space, MeshSpace) and has_functionals(space):
-        dofs, read = _interpolated(space, group, component)
+        dofs, read = interpolated(space, group, index)
     else:
-        dofs, read, gram = fitted_trace(space, mesh, group, component)
+        dofs, read, gram = fitted_trace(space, mesh, group, index)
     if not mesh.team.any(len(dofs)):
         raise InputError(
             "the space has no unknowns there to fix; a discontinuous space takes boundary values "
             "through a term on the boundary"
         )
-    if takes_time(value):
-        return Constraint(space, dofs, lambda t: read(at_time(value, t)), weights, gram)
-    constraint = Constraint(space, dofs, read(value), weights, gram)
+    values = (lambda t: read(at_time(value, t))) if takes_time(value) else read(value)
+    constraint = Constraint(space, dofs, values, weights, gram, isinstance(component, str))
     if isinstance(value, Function):
         _sources[constraint] = Snapshot(value), read
     return constraint
+
+
+def checked_component(space: ElementSpace, component: object) -> int | None:
+    if component is None:
+        return None
+    copies = copies_of(space)
+    if not (
+        fits(component, int)
+        and (index := int(np.asarray(component))) in range(copies)
+        and copies > 1
+    ):
+        choice = f"0 to {copies - 1}" if copies > 1 else "left out for this space"
+        raise InputError(f"component must be {choice}, not {component!r}")
+    return index
+
+
+def along_directions(
+    space: ElementSpace, group: Group, component: str | Coefficient
+) -> tuple[Indices, _Read, csr_array]:
+    """All unknowns on the group, what gives a value for each direction there, and its weights."""
+    directions = directions_on(space, group, component)
+    assert isinstance(space, MeshSpace)
+    rows, (dofs, read_vector) = directions.rows(), interpolated(space, group, None)
+    read_scalar = interpolated(space, group, 0)[1]
+
+    def read(given: Data) -> Numbers:
+        if shape_of_data(given, space.mesh):
+            return rows @ read_vector(given)
+        values = read_scalar(given)[directions.positions]
+        if (
+            isinstance(component, str)
+            and component == "tangential"
+            and space.copies > 2
+            and values.any()
+        ):
+            raise InputError("a wall has several tangents here, so give the value as a vector")
+        return values
+
+    return dofs, read, rows
 
 
 def _mesh_for(space: ElementSpace, given: Mesh | None) -> Mesh:
@@ -109,7 +151,7 @@ def _mesh_for(space: ElementSpace, given: Mesh | None) -> Mesh:
     return checked_mesh(own if given is None else given)
 
 
-def _interpolated(space: MeshSpace, group: Group, component: int | None) -> tuple[Indices, _Read]:
+def interpolated(space: MeshSpace, group: Group, component: int | None) -> tuple[Indices, _Read]:
     """The unknowns on the group, and what gives their values."""
     cells, local = space.nodes_on(group)
     dofs = space.dofs_of(space.cell_nodes[cells, local])
@@ -149,7 +191,7 @@ def _clamped(
         warn_of_polygons(space, group)
     copies = space.copies if component is None else 1
     found = eliminated(csr_array(kron(equations, eye_array(copies))))
-    dofs, read = _interpolated(space, group, component)
+    dofs, read = interpolated(space, group, component)
     columns = dofs if component is None else dofs // space.copies
     weights = csr_array(found.rest + eye_array(found.rest.shape[1]).tocsr()[found.pivots])
     weights = csr_array(weights[:, columns])

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,13 +22,16 @@ from ..spaces.basis_list import SpaceOrFields, as_spaces, is_same
 from ..spaces.element_space import ElementSpace
 from ..spaces.layout import offsets
 from ..spaces.mesh_space import MeshSpace, anchors_of, is_global, team_of
+from .bounds import Bound
 from .combinations import Combinations
 from .dirichlet import Constraint, warn_if_stale
+from .linear_ties import LinearTie
 from .periodic import Tie
 from .ties import Ties
 from .traces import refitted
 
-Constraints = Constraint | Tie | Sequence[Constraint | Tie] | None
+Condition = Constraint | Tie | LinearTie | Bound
+Constraints = Condition | Sequence[Condition] | None
 
 
 class DofPartition:
@@ -37,6 +41,9 @@ class DofPartition:
         rows: Each field's part of x.
         names: What messages call each field.
         fixed: A mask. Where a combination of unknowns is fixed, it marks one of them.
+        held: The part of `fixed` whose own values are given.
+        bounds: Each with its weights over all unknowns. They leave the unknowns free.
+        seams: The periodic sides of discontinuous fields.
         tied: The unknowns that periodic conditions express by others.
         pins: The unknowns that are left out of y for the sake of open constants.
         sharing: Which entries of x other processes have too. x and y are consistent.
@@ -56,19 +63,56 @@ class DofPartition:
         self.team = self.sharing.team
         many = isinstance(constraints, list | tuple)
         listed: Any = constraints if many else [constraints] * (constraints is not None)
-        placed = [(given, self.starts[self.field_of(given)]) for given in listed]
-        self._conditions = [(c, start + c.dofs) for c, start in placed if isinstance(c, Constraint)]
+        ties = [(c, self._start_of(c)) for c in listed if isinstance(c, Tie)]
+        self.bounds = {c: self._over_all(c) for c in listed if isinstance(c, Bound)}
+        self.seams = tuple(tie._seam for tie, _ in ties if tie._seam)
+        self._given = [c for c in listed if not isinstance(c, Tie | Bound)]
+        turned = np.zeros(len(self.fixed), bool)
+        for tie, start in ties:
+            turned[start + tie.dofs] |= tie._turns
+        self._conditions = [self._placed(given, turned) for given in self._given]
         for condition, dofs in self._conditions:
             self.fixed[dofs] |= condition.weights is None
-        self._ties = Ties([(c, start) for c, start in placed if isinstance(c, Tie)], self.fixed)
+        self._ties = Ties(ties, self.fixed)
         self.tied = self._ties.dofs
         self.pins: tuple[int, ...] = ()
         self.fixed[self._ties.held] = True
-        self._combinations = None
+        self._combinations, self.held = None, self.fixed
         if any(condition.weights is not None for condition, _ in self._conditions):
             self._combinations = Combinations(self._conditions, self.fixed, self._ties)
             self.fixed[self._combinations.pivots] = True
             self._ties.then(csr_array(eye_array(len(self.fixed)) - self._combinations.rest))
+            self.held = self.fixed & (np.diff(self._combinations.rest.indptr) == 0)
+
+    def _placed(self, given: Constraint | LinearTie, turned: Indices) -> tuple[Constraint, Indices]:
+        """A condition with its unknowns' places in x. On a turned side it acts through the tie."""
+        if isinstance(given, LinearTie):
+            starts = (self.starts[self._field_with(space)] for space in given.spaces)
+            places = (
+                np.arange(s.size) + start for s, start in zip(given.spaces, starts, strict=True)
+            )
+            dofs = np.concatenate(list(places))
+            return Constraint(given.spaces[0], dofs, given.values, given.weights), dofs
+        dofs = self._start_of(given) + given.dofs
+        if given.weights is None and turned[dofs].any():
+            return replace(given, weights=eye_array(len(dofs), format="csr")), dofs
+        return given, dofs
+
+    def _start_of(self, given: object) -> int:
+        return int(self.starts[self.field_of(given)])
+
+    def _over_all(self, bound: Bound) -> csr_array:
+        columns = self._start_of(bound) + bound.dofs[bound.weights.indices]
+        shape = (bound.weights.shape[0], len(self.fixed))
+        return csr_array((bound.weights.data, columns, bound.weights.indptr), shape)
+
+    def on_free(self, rows: csr_array) -> csr_array:
+        """Weights on x, as weights on y."""
+        return self._ties.folded_rows(rows)[:, self.free]
+
+    def refuse_bounds(self, what: str) -> None:
+        if self.bounds:
+            raise InputError(f"{what} cannot take bounds")
 
     @cached_property
     def values(self) -> Numbers:
@@ -82,7 +126,9 @@ class DofPartition:
             given = condition.values
             if callable(given):
                 if time is None:
-                    raise InputError("boundary values that depend on t need Problem.evolve")
+                    raise InputError(
+                        "boundary values that depend on t need Problem.evolve or Problem.sweep"
+                    )
                 given = given(time)
             values = values.astype(np.result_type(values, given), copy=False)
             if condition.weights is None:
@@ -98,7 +144,9 @@ class DofPartition:
             taken[dofs] = True
         values = self._ties.passed_on(values)
         if self._combinations:
-            values[self._combinations.pivots] = self._combinations.values(weighted, values)
+            combined = self._combinations.values(weighted, values)
+            values = values.astype(np.result_type(values, combined), copy=False)
+            values[self._combinations.pivots] = combined
         return self._ties.completed(values)
 
     def _variables(self, x: Numbers) -> Numbers:
@@ -106,8 +154,9 @@ class DofPartition:
         return x + self._combinations.rest @ x if self._combinations else x
 
     def warn_of_stale_values(self) -> None:
-        for condition, _ in self._conditions:
-            warn_if_stale(condition)
+        for condition in self._given:
+            if isinstance(condition, Constraint):
+                warn_if_stale(condition)
 
     def with_values(self, values: Numbers) -> "DofPartition":
         """The same, with the fixed unknowns as they are in `values`."""
@@ -119,19 +168,21 @@ class DofPartition:
         """x for y = 0, with the fixed unknowns as they are in `values`."""
         return self._ties.completed(self._variables(values) * self.fixed)
 
-    def held_by(self, constraint: Constraint) -> Indices:
-        """A mask of the unknowns that it fixes, and no later constraint does."""
-        if not any(condition is constraint for condition, _ in self._conditions):
-            raise InputError("this is not one of the problem's Dirichlet conditions")
+    def forces(self, constraint: Condition, folded: Numbers) -> Numbers:
+        """The part of a folded residual that it answers for, and no later constraint does."""
+        positions = [i for i, given in enumerate(self._given) if given is constraint]
+        if not positions or not isinstance(constraint, Constraint):
+            raise InputError("this is not one of the problem's Dirichlet conditions or bounds")
         mine = np.zeros(len(self.fixed))
-        for condition, dofs in self._conditions:
+        for position, (condition, dofs) in enumerate(self._conditions):
             if condition.weights is None:
-                mine[dofs] = condition is constraint
+                mine[dofs] = position in positions
         mine = self._ties.passed_on(mine)
-        if self._combinations:
-            is_mine = np.array([condition is constraint for condition, _ in self._conditions])
-            mine[self._combinations.pivots] = is_mine[self._combinations.owners]
-        return np.asarray(mine != 0)
+        if not self._combinations:
+            return np.where(mine != 0, folded, 0)
+        mine[self._combinations.pivots] = 0
+        combined = sum(self._combinations.forces(position, folded) for position in positions)
+        return np.asarray(np.where(mine != 0, folded, 0) + combined)
 
     @cached_property
     def free(self) -> Indices:
@@ -147,12 +198,15 @@ class DofPartition:
         return order[~taken[order]]
 
     def field_of(self, constraint: object) -> int:
-        if not isinstance(constraint, Constraint | Tie):
+        if not isinstance(constraint, Constraint | Tie | Bound):
             raise InputError(
-                "a constraint comes from dirichlet(...) or periodic(...), but got "
-                f"{type(constraint).__name__}"
+                "a constraint comes from dirichlet(...), periodic(...), bounds(...) or tie(...), "
+                f"but got {type(constraint).__name__}"
             )
-        fields = [i for i, space in enumerate(self.spaces) if is_same(space, constraint.space)]
+        return self._field_with(constraint.space)
+
+    def _field_with(self, own: ElementSpace) -> int:
+        fields = [i for i, space in enumerate(self.spaces) if is_same(space, own)]
         if len(fields) != 1:
             raise InputError(
                 "a constraint's space serves several fields; make a space for each field"
@@ -194,7 +248,7 @@ class DofPartition:
                 space,
                 self.free[cuts[i] : cuts[i + 1]] - start,
                 int(cuts[i]),
-                self.fixed[self.rows[i]],
+                self.held[self.rows[i]],
                 self._given_names[i],
             )
             for i, (space, start) in enumerate(zip(self.spaces, self.starts, strict=False))

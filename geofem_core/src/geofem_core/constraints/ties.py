@@ -1,6 +1,7 @@
 """All periodic conditions of a problem together, as x[dofs] = R x."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -42,10 +43,17 @@ class Ties:
         """From now on take variables z, of which the unknowns that are not tied are change @ z."""
         self._whole = change if self._whole is None else csr_array(self._whole @ change)
 
+    @cached_property
+    def _adjoint(self) -> csr_array:
+        """With a phase, test functions take the opposite one, so a Hermitian form stays so."""
+        assert self._whole is not None
+        return csr_array(self._whole.conj().T)
+
     def folded_rows(self, rows: csr_array) -> csr_array:
         return rows if self._whole is None else csr_array(rows @ self._whole)
 
     def passed_on(self, values: Numbers) -> Numbers:
+        values = values.astype(np.result_type(values, self._factors), copy=False)
         values[self.held] = values[self._holders] / self._factors
         return values
 
@@ -53,10 +61,10 @@ class Ties:
         return x if self._whole is None else self._whole @ x
 
     def folded(self, residual: Numbers) -> Numbers:
-        return residual if self._whole is None else self._whole.T @ residual
+        return residual if self._whole is None else self._adjoint @ residual
 
     def folded_matrix(self, matrix: csr_array) -> csr_array:
-        return matrix if self._whole is None else csr_array(self._whole.T @ matrix @ self._whole)
+        return matrix if self._whole is None else csr_array(self._adjoint @ matrix @ self._whole)
 
 
 def _resolved(ties: Sequence[tuple[Tie, int]], size: int) -> tuple[csr_array, Indices]:

@@ -8,6 +8,8 @@ import numpy as np
 from ..forms import algebra
 from ..forms.dual import VALUE, Dual, note_nonlinear, sidewise
 from ..forms.expression import Expression, broadcast, where
+from ..forms.principal import principal_values
+from ..forms.stored import previous
 from ..forms.time import rate_of
 
 
@@ -37,6 +39,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(algebra, name), 1) for name in _UNARY.split()},
     **{name: (getattr(algebra, name), 2) for name in ("dot", "inner", "outer", "cross", "side")},
     "identity": (algebra.identity, 0),
+    "principal_values": (principal_values, 1),
+    "previous": (previous, 1),
     "dt": (rate_of, 1),
     "where": (where, 3),
 }

@@ -26,6 +26,7 @@ from .block import Block
 from .degree import CONSTANT, Degree, with_degree
 from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided, along, axes_of
 from .expression import Expression, broadcast
+from .stored import Remembered, Stored
 from .time import Clock, NoTimeError
 
 RESERVED = ("x", "h", "normal")
@@ -167,13 +168,18 @@ class FormArguments:
         value = self.coefficients[name]
         if isinstance(value, Clock):
             return self._time(value)
+        if isinstance(value, Stored):
+            return Remembered(value, functools.partial(self._named, name), lambda: At(self))
         if isinstance(value, tuple) and value and all(isinstance(f, Function) for f in value):
             self.functions.update({f"{name}[{i}]": function for i, function in enumerate(value)})
             return tuple(map(self._function, value))
         if not isinstance(value, Function):
             return value
-        self.functions[name] = value
-        return self._function(value)
+        return self._named(name, value)
+
+    def _named(self, name: str, function: Function, label: str = "") -> Expression:
+        self.functions[name + label] = function
+        return self._function(function)
 
     def over_points(self, values: Floats, degree: Degree) -> Floats:
         """An array that ends in the block's two axes, as the form sees it: with one point axis."""

@@ -11,9 +11,11 @@ from ..arrays.dense import Floats
 from ..components.registry import name_of
 from ..errors import FormError, InputError, format_point, warn_at_caller
 from ..meshes.mesh import Mesh
+from ..meshes.parts import whole_of
 from ..meshes.pieces import Pieces, Placement
 from ..spaces.element_space import ElementSpace
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.point_space import point_spaces
 from .at import At, FormArguments, jet_degree, with_second_derivatives_if_needed
 from .block import Block
 from .degree import CONSTANT, Degree, degree_of
@@ -107,6 +109,8 @@ class Integrand:
         in a product of simplices, the degrees of the factors add up.
         """
         (degree, exact), stages = self.accuracy, self.integration.stages
+        if (own_rule := self._history_rule(pieces, cut_by)) is not None:
+            return own_rule
         in_simplices = bool(cut_by) or pieces.cell_shape.is_simplex
         meshes = {*cut_by, *(placed.mesh for placed in pieces.placements if not placed.exact)}
         if len(meshes) > 1 and in_simplices:
@@ -123,6 +127,29 @@ class Integrand:
         if in_simplices:
             return stages.rule(pieces.dim, degree, exact)
         return stages.product_rule(pieces.cell_shape, degree)
+
+    def _history_rule(self, pieces: Pieces, cut_by: Sequence[Mesh]) -> Rule | None:
+        """On cells, a form with history variables is integrated at the points where they are."""
+        stored = point_spaces([*self.spaces, *(f.space for f in self.functions.values())])
+        if not stored or pieces.dim < stored[0].mesh.dim:
+            return None
+        if (
+            cut_by
+            or not pieces.whole
+            or whole_of(pieces.leader.mesh) is not whole_of(stored[0].mesh)
+        ):
+            raise FormError(
+                "a history variable is kept at points of whole cells, so it cannot be integrated "
+                "with a field or data on an unrelated mesh; interpolate that onto its mesh first"
+            )
+        degrees = {space.exactness for space in stored} | {self.integration.stages.degree} - {None}
+        if len(degrees) > 1:
+            raise FormError(
+                f"this has history variables at the points of a quadrature of degree "
+                f"{stored[0].exactness}, so all that it uses must have that degree; give each the "
+                "same quadrature_degree"
+            )
+        return Rule(*stored[0].rules[pieces.cell_shape])
 
     def coefficients(self, block: Block) -> Terms:
         """c[test jet, trial jet]: a number, or an array (q, m). A vector has no trial jets."""

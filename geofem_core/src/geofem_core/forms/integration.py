@@ -13,6 +13,7 @@ from ..meshes.mesh import Mesh
 from ..meshes.parts import region_of_cells
 from ..meshes.pieces import Pieces, Region, support_region
 from ..meshes.product_rules import PointsAndWeights, product_rule
+from ..meshes.seams import Seam
 from ..meshes.shapes import CellShape
 from ..runtime.limits import require_memory
 from ..search.detector import Pattern, SparsityDetector
@@ -127,6 +128,7 @@ class Integration:
         coefficients: What the form finds on `at`.
         within: Further meshes, outside which nothing counts.
         accuracy: A degree, and whether it is exact, that replace the form's own.
+        seams: The periodic sides of a problem's discontinuous fields.
     """
 
     stages: Stages = field(default_factory=Stages)
@@ -134,6 +136,7 @@ class Integration:
     coefficients: Mapping[str, Any] = field(default_factory=dict)
     within: tuple[Mesh, ...] = ()
     accuracy: tuple[int, bool] | None = None
+    seams: tuple[Seam, ...] = ()
 
     def region_for(self, *spaces: ElementSpace) -> Region | None:
         """The region; by default the cells of the spaces' first mesh of least dimension."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays.dense import Floats, Numbers
 from ..errors import InputError, format_point
 from ..fields.function import Function
+from ..meshes.mesh import Mesh
 from . import scope
 from .at import At
 from .degree import UNKNOWN, with_degree
@@ -87,6 +88,15 @@ def sample(coefficient: Any, points: Floats, shape: tuple[int, ...]) -> Floats:
         point = points[np.argwhere(~np.isfinite(values))[0, 0]]
         raise NotFiniteError(f"the value is NaN or infinite at {format_point(point)}")
     return values
+
+
+def shape_of_data(data: Data, mesh: Mesh) -> tuple[int, ...]:
+    """That of its values, as seen at the centre of one cell."""
+    if isinstance(data, Function):
+        return data.space.shape
+    centre = mesh.points[mesh.cells[:1]].mean(axis=1)
+    with scope.entered(points=scope.padded_count(1), dim=mesh.ambient_dim):
+        return value_of(data, scope.padded(centre.T)).shape
 
 
 def coordinates(x: Any) -> Expression:

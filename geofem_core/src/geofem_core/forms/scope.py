@@ -1,6 +1,6 @@
 """What the algebra must know about the call of a form that is under way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,14 @@ from ..arrays.dense import Floats
 # An array's last axis runs over points exactly when its length is the number of points. So that
 # no constant vector is taken for such an axis, a few points are repeated up to this many.
 _FEWEST_POINTS = 67
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """A problem's `spaces`, and its fields as they are `given` to the form that is running."""
+
+    spaces: Sequence[object]
+    given: object
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class Scope:
         other_time: What t is under dt, if the form is run for another state of a time step.
         probing: The call is to find out what the form is. Of its values, only constants are kept.
         strayed: In a nonlinear solve, it gets the reason if an iterate leaves a function's range.
+        unknowns: In a term of a Problem, what history variables are updated from.
     """
 
     points: int = -1
@@ -48,6 +57,7 @@ class Scope:
     other_time: float | None = None
     probing: bool = False
     strayed: list[str] | None = None
+    unknowns: Unknowns | None = None
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

@@ -30,6 +30,7 @@ from ..meshes.parts import Part
 from ..spaces.element_space import mesh_of
 from ..spaces.layout import Spaces
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.point_space import point_spaces
 from .regions import Where
 
 # Takes a tuple of trial functions, a tuple of test functions, and `at`.
@@ -114,6 +115,13 @@ class BlockForm:
             {key: c for key, c in block(u, v, at).terms.items() if _of_values(key)}
         )
 
+    def at_state(self, at: At) -> tuple[Expression, ...]:
+        """The present values of the fields that a nonlinear form reads, and zero for the others."""
+        return tuple(
+            getattr(at, state_name(j)) if j in self._read else lift(np.zeros(space.shape))
+            for j, space in enumerate(self.trials)
+        )
+
     def linear(self, test: int) -> Form:
         """One block of r(0; v) = -l(v), or of the residual r(u; v) if that is nonlinear."""
         return lambda v, at: self._part({}, test, v, at)
@@ -158,10 +166,14 @@ class BlockForm:
         )
 
     def _analysed(self, integration: Integration) -> _Structure:
+        has_state = state_name(0) in integration.coefficients
         try:
-            return with_second_derivatives_if_needed(partial(self._probe, integration))
+            found = with_second_derivatives_if_needed(partial(self._probe, integration))
+            # What is linear is assembled once, and would miss the change of a history variable.
+            if not (has_state and point_spaces(f.space for f in self.functions)):
+                return found
         except NonlinearFormError:
-            if state_name(0) not in integration.coefficients:
+            if not has_state:
                 raise
         self.nonlinear = True
         return with_second_derivatives_if_needed(partial(self._probe, integration))

@@ -12,6 +12,8 @@ from ..meshes.face_regions import cell_boundary_region, group_region, interior_f
 from ..meshes.mesh import Group, GroupNames, Mesh, checked_mesh, group_names
 from ..meshes.parts import Part, is_of_facets, region_of_cells
 from ..meshes.pieces import Pieces, Placement, Region, support_region
+from ..meshes.seams import Seam
+from ..meshes.topology import find_rows
 from ..search.locate import as_points, located_once, refuse_outside
 from ..spaces.element_space import ElementSpace, mesh_of
 from ..spaces.mesh_space import MeshSpace, is_global
@@ -21,12 +23,16 @@ OVER = ("boundary", "interior_facets", "cell_boundaries")
 
 @dataclass(frozen=True, eq=False)
 class Where:
-    """At most one of: `on` groups, `over` all facets of one sort, `at` points."""
+    """At most one of: `on` groups, `over` all facets of one sort, `at` points.
+
+    Periodic sides that are among the `seams` count as interior facets, and not as boundary.
+    """
 
     on: GroupNames | None = None
     over: str | None = None
     at: ArrayLike | None = None
     mesh: Mesh | None = None
+    seams: tuple[Seam, ...] = ()
 
     def __post_init__(self) -> None:
         if self.over is not None and self.over not in OVER:
@@ -57,8 +63,20 @@ class Where:
             )
         if self.over == "cell_boundaries":
             return cell_boundary_region(mesh)
+        seams = [seam for seam in self.seams if seam.mesh is mesh]
+        if len(seams) < len(self.seams) and self.over is not None:
+            raise InputError("a periodic discontinuous field has its facet terms on its own mesh")
+        if self.over == "boundary" and seams:
+            joined = np.concatenate([seam.facets.members for seam in seams])
+            rest = mesh.boundary_facets[find_rows(mesh.boundary_facets, joined) < 0]
+            if not len(rest):
+                raise InputError(
+                    "all sides are periodic, so there is no boundary to integrate over"
+                )
+            return group_region(mesh, Group(mesh.dim - 1, rest))
         if self.over == "interior_facets":
-            if not (region := interior_facet_region(mesh)):
+            across = (pieces for seam in seams for pieces in seam.region)
+            if not (region := (*interior_facet_region(mesh), *across)):
                 raise InputError("the mesh has no interior facets")
             return region
         if self.on is None and self.over is None:

@@ -145,6 +145,9 @@ class NonlinearSolver(ABC):
         linear solver for it; geofem passes one that tells that solver about the spaces.
         If this method has a keyword `system_of`, geofem passes a function from a matrix to its
         `LinearSystem`, by which each field can be judged on its own. geofem checks the result.
+        With a keyword `energy`, it gets a function of x whose gradient is `function`, provided that
+        the problem has one and that the Jacobian is symmetric. With a keyword `bounds`, it gets
+        the `Inequalities` that x must meet; without that keyword it is refused such problems.
         """
 
 

@@ -88,14 +88,31 @@ def _neighbours(mesh: Mesh) -> Indices:
 
 
 def _two_sided(mesh: Mesh, places: Indices) -> Region:
-    cells, local = np.divmod(places, _most_facets(mesh))
+    return between_cells(mesh, *np.divmod(places, _most_facets(mesh)))
+
+
+def places_of(mesh: Mesh, facets: Group) -> tuple[Indices, Indices]:
+    """For each facet, a cell that has it and its number there."""
+    cells, local, member = mesh.cells_around(facets)
+    first = np.unique(member, return_index=True)[1]
+    return cells[first], local[first]
+
+
+def between_cells(
+    mesh: Mesh, cells: Indices, local: Indices, images: Indices | None = None
+) -> Region:
+    """Facets by their two cells (m, 2) and their numbers in those.
+
+    Across a periodic side, `images` takes the vertices of side 0 to those of side 1.
+    """
     region = []
     for alike in batches_of(mesh, list(cells.T), *local.T):
         near, far = cells[alike].T.astype(np.int32, order="C")
         shape, other = shape_of(mesh, near), shape_of(mesh, far)
         face = shape.faces(mesh.dim - 1)[local[alike[0], 0]]
-        some = slice(1 if mesh.maps.simplicial else None)
+        some = slice(1 if mesh.maps.simplicial and images is None else None)
         frames = mesh.cells[near[some]][:, np.take(face.vertices, face.shape.frame)]
+        frames = frames if images is None else images[frames]
         found = (frames[:, :, None] == mesh.cells[far[some], None]).argmax(axis=2)
         ways, way = topology.unique_rows(found)
         for number, vertices in enumerate(ways):

@@ -130,7 +130,7 @@ def open_constants(partition: DofPartition, system: LinearSystem) -> list[OpenCo
         _refuse_rotation(partition, field, test)
     constants = []
     for constant in all_constants(partition):
-        z, is_fixed = constant.vector[free], team.any(constant.vector[partition.fixed])
+        z, is_fixed = constant.vector[free], team.any(constant.vector[partition.held])
         held = test.violated(z, constant.field)
         if team.size > 1:  # Which parts are connected is not known then.
             if not (team.any(held) or is_fixed):
@@ -236,7 +236,7 @@ def _refuse_rotation(partition: DofPartition, field: int, test: NullTest) -> Non
     if motions is None:
         return
     # A free motion vanishes where the field is fixed, and the matrix takes the rest to zero.
-    fixed = partition.fixed[partition.rows[field]]
+    fixed = partition.held[partition.rows[field]]
     allowed = _null_columns(motions[fixed], 1e-10, partition.team)
     if not allowed.size:
         return
@@ -253,6 +253,14 @@ def _refuse_rotation(partition: DofPartition, field: int, test: NullTest) -> Non
         raise SolveError(
             f"the system is singular: {name} can turn as a rigid body, as nothing holds it against "
             "rotation, or only a term that is lost in round-off. Add Dirichlet conditions that do."
+        )
+    # A free slide along an axis is an open constant, and gets a zero mean. Others are not known.
+    shares = np.linalg.norm(free[: space.shape[0]], axis=1)
+    if np.abs(shares - shares.round()).max() > 1e-6:
+        way = np.linalg.svd(free[: space.shape[0]] * (shares < 1 - 1e-6)[:, None])[0][:, 0].real
+        raise SolveError(
+            f"the system is singular: {name} can slide as a rigid body along "
+            f"{format_point(way.round(3) + 0.0)}. Add a Dirichlet condition that holds it."
         )
 
 

@@ -26,6 +26,7 @@ from ..interpolation.sites import mesh_space
 from ..meshes.mesh import GroupNames, Mesh, checked_mesh, submesh
 from ..spaces.element_space import make_space
 from ..spaces.mesh_space import MeshSpace
+from ..spaces.point_space import point_spaces
 
 
 def derive(
@@ -69,7 +70,10 @@ class Derivation:
             integration = Integration(Stages(), region, example)
             integrand = Integrand(form, (), integration, integration.example())
             highest = max((f.space.degree for f in integrand.functions.values()), default=2)
-            degrees.append(min(integrand.accuracy[0], max(highest, not integrand.accuracy[1])))
+            if point_spaces(f.space for f in integrand.functions.values()):
+                degrees.append(0)  # A cell's mean stays within the values at its points.
+            else:
+                degrees.append(min(integrand.accuracy[0], max(highest, not integrand.accuracy[1])))
             shapes.add(integrand.shape)
             self._parts.append((form, region))
         if len(shapes) != 1:

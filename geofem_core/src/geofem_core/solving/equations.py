@@ -11,6 +11,9 @@ from ..arrays.dense import Numbers
 from ..arrays.sparse import times
 from ..components.defaults import DEFAULTS
 from ..components.registry import make, name_of
+from ..constraints.bounds import Bound
+from ..constraints.contact import Contact
+from ..constraints.dirichlet import Constraint
 from ..constraints.partition import DofPartition
 from ..forms.integrand import NotFiniteError
 from ..linear_algebra.linear_system import LinearSystem
@@ -61,7 +64,7 @@ class Equations:
         nonlinear = self.weak_form.nonlinear
         if rate and rate.explicit is not None:  # Then only the rates are unknown.
             nonlinear = rate.second is not None or not self.weak_form.has_linear_mass
-        if nonlinear:
+        if nonlinear or self.partition.bounds:
             solution = self._nonlinear(self.partition.with_values(values), guess, rate)
         else:
             solution = self._linear(self.partition.completed(values), guess, rate)
@@ -81,12 +84,20 @@ class Equations:
         self._kept = self.system = None
         self._sequence.forget()
 
-    def residual(self) -> Numbers:
-        """F at the last solution. It is zero but in the rows of fixed unknowns."""
+    @property
+    def needs_newton(self) -> bool:
+        return self.weak_form.nonlinear or bool(self.partition.bounds)
+
+    def forces(self, constraint: Constraint | Bound) -> Numbers:
+        """What a constraint exerted on each unknown in the last solve. Together they give F."""
         assert self.last is not None
-        x, rate, time = self.last
+        (x, rate, time), partition = self.last, self.partition
         self.weak_form.set_time(time)
-        return self.partition.folded(self.weak_form.residual(x, rate))
+        residual = self.weak_form.residual(x, rate)
+        contact = Contact(partition, x, time).forces(x, residual) if partition.bounds else {}
+        if isinstance(constraint, Bound) and constraint in contact:
+            return contact[constraint]
+        return partition.forces(constraint, partition.folded(residual - sum(contact.values())))
 
     def _linear(self, values: Numbers, guess: Numbers, rate: Difference | None) -> Solution:
         weak_form, weights = self.weak_form, slopes(rate)

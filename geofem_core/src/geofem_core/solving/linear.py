@@ -56,6 +56,11 @@ def prepare(
 ) -> Callable[[ArrayLike], Any]:
     """`solve` as a function of b alone, which keeps the solver's factors or hierarchy."""
     partition = DofPartition(space, constraints)
+    partition.refuse_bounds("a solve with a given matrix, unlike a Problem,")
+    if partition.seams:
+        raise InputError(
+            "a discontinuous field is periodic through its terms, so this needs a Problem"
+        )
     inverse = ConstrainedSystem(matrix, partition, linear_solver(solver))
 
     def solve_for(rhs: ArrayLike, /) -> Any:

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from ..arrays.dense import Floats
 from ..arrays.sparse import magnitudes_times
 from ..components.registry import name_of
+from ..constraints.contact import Contact, with_springs
 from ..constraints.partition import DofPartition
 from ..errors import InputError, SolveError
 from ..forms import scope
@@ -157,14 +158,29 @@ class NonlinearSystem:
             options["norm"] = sharing.norm
         else:
             partition.team.refuse(f"the solver {name_of(solver)}")
-        if by_fields := "system_of" in inspect.signature(solver.find_root).parameters:
+        keywords = inspect.signature(solver.find_root).parameters
+        if by_fields := "system_of" in keywords:
             options["system_of"] = lambda matrix: by_components(step.described(matrix))
+        if "energy" in keywords and self._has_energy(start):
+            options["energy"] = lambda y: self._energy(partition.extended(y, start))
         guess = start[partition.free]
-        first = function(guess)
+        unbalanced = function
+        if partition.bounds:
+            if "bounds" not in keywords:
+                raise InputError(f'the solver {name_of(solver)} takes no bounds; "newton" does')
+            options["bounds"] = limits = Contact(
+                partition, start, self._weak_form.time
+            ).inequalities
+            diagonal = step.last.diagonal
+
+            def unbalanced(y: Floats) -> Floats:
+                return limits.balance(y, function(y), diagonal)[0]
+
+        first = unbalanced(guess)
         solution = solver.find_root(function, jacobian, guess.copy(), **options)
         try:
             solution.x = y = as_vector(solution.x, len(guess), "its result")
-            last, rtol = function(y), getattr(solver, "rtol", 0.0)
+            last, rtol = unbalanced(y), getattr(solver, "rtol", 0.0)
             solution.residual = checked_residual(
                 by_components(step.last),
                 (first, last),
@@ -178,12 +194,23 @@ class NonlinearSystem:
             raise SolveError(f"the solver {name_of(solver)} did not converge: {error}") from None
         return solution
 
+    def _has_energy(self, start: Floats) -> bool:
+        """Whether the residual is the gradient of one, if the Jacobian is symmetric."""
+        steady = self._rate is None and self._exact and not self.constants
+        return steady and self._weak_form.has_energy and np.isrealobj(start)
+
+    def _energy(self, x: Floats) -> float:
+        team = self.partition.team
+        return float(team.total(team.agreed(lambda: self._weak_form.energy(x))))
+
     def _meeting_constraints(self, guess: Floats, solver: NonlinearSolver) -> Floats:
         """The guess with its boundary values put right, and the change carried inward if possible.
 
         A jump at the boundary alone would, say, turn the outer cells of a solid inside out.
         """
         jump = self.partition.conforming(guess) - guess
+        # A guess that was extrapolated has the boundary values but for round-off.
+        jump[np.abs(jump) <= 1e-13 * np.abs(guess)] = 0
         if self.partition.team.any(jump[self.partition.fixed]):
             with suppress(SolveError, NotFiniteError):
                 inverse = ConstrainedSystem(
@@ -197,7 +224,7 @@ class NonlinearSystem:
 
     def _find_constants(self, start: Floats, step: _Step) -> None:
         """Keep the constants that the residual ignores everywhere; step away from the others."""
-        matrix = self.jacobian(start)
+        matrix = with_springs(self.jacobian(start), self.partition)
         system = step.system(matrix)
         try:
             candidates = self._sequence.open_constants(self.partition, system)

@@ -17,6 +17,7 @@ from ..solving.equations import Equations
 from .scheme import History, Scheme
 
 _FORMAT = "geofem checkpoint 1"
+_WITH_HISTORY = "geofem checkpoint 2"  # It has the arrays "history 0", "history 1" and so on too.
 _ARRAYS = ("format", "marks", "digest", "position", "states", "gaps", "scales")
 _SAMPLES = 16
 _NUMBERED_SCHEMES = {"backward_euler": 0, "crank_nicolson": 1, "bdf2": 2, "adaptive": 3}
@@ -43,6 +44,11 @@ class Checkpoint:
                 item for item in vars(scheme).items() if isinstance(item[1], float | int | str)
             )
             identity += repr((name_of(scheme), sorted(plain)))
+        self._memory = equations.weak_form.memory
+        if self._memory:
+            identity += repr(
+                [(n, q.values.space.size) for n, q in sorted(self._memory.variables.items())]
+            )
         self.path, self.seconds = path, seconds
         self._marks = _marks(equations, settings, number, *starts)
         self._digest = hashlib.sha256(identity.encode()).hexdigest()
@@ -59,6 +65,7 @@ class Checkpoint:
                     "this checkpoint is of another problem, or other time steps; restore those, or "
                     "delete it to start afresh"
                 )
+        self._memory.restore([stored[f"history {i}"] for i in range(len(self._memory.variables))])
         time, count, proposal = stored["position"].tolist()
         states, gaps = list(stored["states"]), stored["gaps"].tolist()
         return History(time, states, gaps, proposal), int(count), stored["scales"]
@@ -67,13 +74,15 @@ class Checkpoint:
         with Staging() as staging, staging.path_for(self.path).open("wb") as file:
             np.savez(
                 file,
-                format=_FORMAT,
+                allow_pickle=False,
+                format=_WITH_HISTORY if self._memory else _FORMAT,
                 marks=self._marks,
                 digest=self._digest,
                 position=[history.time, count, history.proposal],
                 states=history.states,
                 gaps=history.gaps,
                 scales=scales,
+                **{f"history {i}": values for i, values in enumerate(self._memory.arrays())},
             )
 
     def remove(self) -> None:
@@ -88,8 +97,8 @@ def _arrays(path: Path) -> dict[str, Numbers]:
             whole = archive.testzip() is None
         if whole:
             with np.load(path) as arrays:
-                if arrays["format"] == _FORMAT:
-                    return {name: arrays[name] for name in _ARRAYS}
+                if arrays["format"] in (_FORMAT, _WITH_HISTORY):
+                    return {name: arrays[name] for name in {*_ARRAYS, *arrays}}
     except MemoryError:
         raise
     except PermissionError as error:

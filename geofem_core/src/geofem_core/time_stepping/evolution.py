@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays.dense import Numbers
 from ..components.registry import name_of
+from ..constraints.contact import Contact
 from ..errors import SolveError
 from ..linear_algebra.solution import Solution
 from ..runtime.progress import progress
@@ -37,13 +38,17 @@ def evolution(
     else:
         now, count = History(schedule.start, [start]), 0
         yield now.time, count, Solution(start.copy())
-    saved = monotonic()
+    saved, weak_form = monotonic(), equations._equations.weak_form
     with progress("time") as task:
         while now.time < schedule.end:
             count += 1
-            now = _checked_step(
-                equations, scheme, now, *schedule.next_step(now.time, count, now.proposal)
-            )
+            with weak_form.memory.step():
+                now = _checked_step(
+                    equations, scheme, now, *schedule.next_step(now.time, count, now.proposal)
+                )
+                if weak_form.memory:
+                    weak_form.set_time(now.time)
+                    weak_form.remember(now.states[0])
             gauge.accept(x := now.states[0])
             task.status = f"{now.time:.6g} ({(now.time - schedule.start) / span:.0%}), step {count}"
             last = equations._solution
@@ -58,13 +63,20 @@ def evolution(
 def _checked_step(
     equations: TimeEquations, scheme: Scheme, past: History, time: float, length: float
 ) -> History:
-    now = scheme.step(equations, past, time, length)
+    now, partition = scheme.step(equations, past, time, length), equations._equations.partition
     if not (now.time == time or (equations.tolerance and past.time < now.time < time)):
         fault = f"ended at t = {now.time:.17g}"
     elif equations.team.any(
         now.states[0].shape != past.states[0].shape or ~np.isfinite(now.states[0])
     ):
         fault = "gave no finite value for each unknown"
+    elif partition.bounds and (
+        beyond := Contact(partition, now.states[0], now.time).overstep(now.states[0])
+    ):
+        fault = (
+            f'extrapolated beyond the bounds, by {beyond:.3g}; "backward_euler", "bdf2" and '
+            '"adaptive" keep to them'
+        )
     else:
         return now
     raise SolveError(f'in the step to t = {time:.17g}, the scheme "{name_of(scheme)}" {fault}')

@@ -29,7 +29,7 @@ class TimeEquations:
         weak_form, partition = equations.weak_form, equations.partition
         self.start, self.end, self.step = schedule.start, schedule.end, schedule.step
         self.tolerance, self.initial_rate = schedule.tolerance, rate
-        self.nonlinear, self.team = weak_form.nonlinear, partition.team
+        self.nonlinear, self.team = equations.needs_newton, partition.team
         self.orders: Indices = np.repeat(weak_form.orders, np.diff(partition.starts))
         self._equations, self._scheme, self._solution = equations, scheme, Solution(start)
         self._masses = Masses(weak_form, partition, self.orders == 0)

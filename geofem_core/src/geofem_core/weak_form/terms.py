@@ -1,9 +1,11 @@
 """The terms of a problem, each as pieces that an operator can assemble."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
@@ -13,18 +15,22 @@ from ..errors import InputError, RateError
 from ..forms import scope
 from ..forms.at import At
 from ..forms.dual import Key
-from ..forms.expression import Expression
+from ..forms.expression import Expression, Operand
 from ..forms.integrand import Form, check_signature
 from ..forms.integration import Integration
 from ..forms.quadrature_rule import QuadratureRule
 from ..forms.time import Clock, with_rate
-from ..integrals.assemble import matrix_of, vector_of
+from ..integrals.assemble import as_operator, matrix_of, vector_of
 from ..integrals.blocks import BlockForm, state_name
 from ..integrals.operator import FormOrOperator, Operator, gives
 from ..integrals.regions import Where
 from ..meshes.mesh import GroupNames, Mesh
 from ..meshes.parts import is_of_facets
+from ..meshes.seams import Seam
+from ..spaces.element_space import mesh_of
 from ..spaces.layout import Spaces
+from ..spaces.point_space import PointSpace, point_spaces
+from .energies import Energy
 from .overlaps import check_overlap
 from .storage import Snapshots, Storage
 
@@ -42,9 +48,10 @@ class Term:
         test: Likewise for v.
         name: What error messages call this term.
         quadrature: The term's own, as for a lumped mass. So is `quadrature_degree`.
+        energy: In place of `form`, a function `(u, at)` whose variation is the residual.
     """
 
-    form: FormOrOperator
+    form: FormOrOperator | None = None
     _: KW_ONLY
     on: GroupNames | None = None
     over: str | None = None
@@ -56,6 +63,7 @@ class Term:
     name: str = ""
     quadrature: Choice[QuadratureRule] | None = None
     quadrature_degree: int | None = None
+    energy: Energy | None = None
 
 
 Terms = FormOrOperator | Term | Sequence[FormOrOperator | Term]
@@ -116,6 +124,21 @@ class FormTerm:
             )
         return self._matrix(blocks.bilinear(i, j), i, j)
 
+    def energy(self) -> float:
+        """That of a nonlinear term which has one, at the present state, by the residual's rule."""
+        blocks, energy, count = self._blocks, self.term.energy, len(self._snapshots.spaces)
+        assert energy is not None
+
+        def density(at: At) -> Operand:
+            fields = blocks.at_state(at)[:count]
+            return energy(fields if self._many else fields[0], at)
+
+        integration = blocks.integration
+        meshes = integration.within
+        region = integration.region_for(*(s for s in blocks.tests if mesh_of(s) in meshes))
+        total = as_operator(density).integral(meshes[0], replace(integration, region=region))
+        return float(np.sum(total).real)
+
     def reaction(self, i: int, j: int) -> csr_array | None:
         """The part of a piece that has no derivatives."""
         blocks = self._blocks
@@ -134,12 +157,19 @@ class FormTerm:
     def _take_apart(self) -> None:
         term, spaces = self.term, self._snapshots.spaces
         where = Where(term.on, term.over, term.at, term.mesh)
-        self._surveyed = False
+        self._surveyed, self._remembers = False, True
         try:
             blocks = BlockForm(self._form, [*spaces] * 2, spaces, where, self._base)
         except RateError:  # It may have dt(dt(u)). Other forms do not pay for those fields.
             blocks = BlockForm(self._form, [*spaces] * 3, spaces, where, self._base)
+        used = [spaces[jet.field % len(spaces)] for pair in blocks.jets for jet in pair if jet]
+        if term.over and (seams := _seams_of(used, self._base)):
+            where = replace(where, seams=seams)
+            blocks = BlockForm(self._form, blocks.trials, spaces, where, self._base)
         self._blocks, self.differences_formulas = blocks, any(self._storage.uses)
+        stored = point_spaces(function.space for function in blocks.functions)
+        self._remembers = bool(stored)
+        self._refuse_too_few_points(stored)
         self._surveyed, self.steering = True, {j % len(spaces) for j in blocks.steering}
         self.pieces: list[FieldPair] = [*blocks.pairs, *((i, None) for i in blocks.loaded)]
         self.unsteady, self.jets = blocks.unsteady, blocks.jets
@@ -147,12 +177,28 @@ class FormTerm:
         state = [self._base.coefficients[state_name(j)] for j in range(len(spaces))]
         self.nonlinear = blocks.nonlinear or any(f is u for f in blocks.functions for u in state)
 
+    def _refuse_too_few_points(self, stored: Sequence[PointSpace]) -> None:
+        """The rule of a history variable suits a stiffness, but may leave a mass singular."""
+        blocks = self._blocks
+        for (i, j), space in itertools.product(blocks.reactive, stored[:1]):
+            needed = blocks.tests[i].degree + blocks.trials[j].degree
+            if needed > space.exactness | 1 and j % len(blocks.tests) == i:
+                raise InputError(
+                    f"this term has a history variable, whose quadrature of degree "
+                    f"{space.exactness} is too low for its mass; give that part a term of its own, "
+                    f"or the variable quadrature_degree = {needed}"
+                )
+
     def _form(self, trials: Sequence[Expression], tests: Sequence[Expression], at: At) -> Any:
         form, n = cast(Form, self.term.form), len(tests)
         fields, rates, second_rates = trials[:n], trials[n : 2 * n], trials[2 * n :]
 
         def run(u: Sequence[Expression], v: Sequence[Expression]) -> Any:
-            return form(tuple(u), tuple(v), at) if self._many else form(u[0], v[0], at)
+            given, test = (tuple(u), tuple(v)) if self._many else (u[0], v[0])
+            if not self._remembers:
+                return form(given, test, at)
+            with scope.entered(unknowns=scope.Unknowns(self._snapshots.spaces, given)):
+                return form(given, test, at)
 
         if not self._surveyed:
             self._storage = Storage(self._snapshots)
@@ -163,6 +209,12 @@ class FormTerm:
         rule = self._storage.rule(run, rates, at) if self._surveyed else self._storage.survey
         with scope.entered(evolving=True, rate_of=rule):
             return run(fields, tests)
+
+
+def _seams_of(spaces: Spaces, base: Integration) -> tuple[Seam, ...]:
+    """Those of these fields. Sides that two fields share are joined once."""
+    own = (seam for seam in base.seams if any(seam.space is space for space in spaces))
+    return tuple({(seam.mesh, seam.facets.members.tobytes()): seam for seam in own}.values())
 
 
 class OperatorTerm:
@@ -176,7 +228,8 @@ class OperatorTerm:
             raise InputError(f"trial and test must be 0 to {len(spaces) - 1}")
         self.term, self._operator, self._clock = term, term.form, clock
         self._trial, self._test = spaces[term.trial], spaces[term.test]
-        where = Where(term.on, term.over, term.at, term.mesh)
+        seams = _seams_of([self._trial, self._test], base)
+        where = Where(term.on, term.over, term.at, term.mesh, seams)
         self._integration = replace(
             base, region=where.region([self._test, self._trial], base.stages)
         )

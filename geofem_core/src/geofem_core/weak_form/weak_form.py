@@ -26,7 +26,10 @@ from ..integrals.blocks import state_name
 from ..integrals.operator import Operator
 from ..null_spaces.open_constants import ROUND_OFF, OpenConstant
 from ..spaces.layout import Grid, Spaces, grid_of, joined_matrix, joined_vector, offsets
+from ..spaces.mesh_space import MeshSpace
 from .differences import Difference, Rate, derivatives, slopes
+from .energies import residual_of
+from .history import HistoryVariable, Memory
 from .storage import Snapshots
 from .terms import FieldPair, FormTerm, OperatorTerm, Term, Terms
 
@@ -64,7 +67,10 @@ class WeakForm:
             state["u"] = self._state[: len(spaces)] if many else self._state[0]
         self._snapshots = Snapshots(spaces)
         known: list[Any] = [base.coefficients, state, self._snapshots, self._clock]
+        keywords = getattr(base.coefficients, "given", base.coefficients)
         base = replace(base, coefficients=ChainMap(*known))
+        variables = {n: q for n, q in keywords.items() if isinstance(q, HistoryVariable)}
+        self.memory = Memory(variables, spaces, many, base)
         self.parts = TermList(terms, self._snapshots, many, base, self._clock)
         self._mass: csr_array | None = None
         self._stateless: dict[tuple[AnalysedTerm, FieldPair], Assembled] = {}
@@ -126,6 +132,32 @@ class WeakForm:
         if self.nonlinear:
             total = total + _vector(self.spaces, self._at_state(x, rate, loads=True))
         return total
+
+    @property
+    def has_energy(self) -> bool:
+        """Whether all that is nonlinear comes from energies, on meshes and with no history."""
+        parts = [part for part in self.parts if part.nonlinear]
+        return (
+            bool(parts)
+            and all(part.term.energy is not None for part in parts)
+            and all(isinstance(space, MeshSpace) for space in self.spaces)
+            and not self.memory
+        )
+
+    def energy(self, x: Numbers) -> float:
+        """This process's share. If K is symmetric, its gradient is the steady `residual`."""
+        self._set_state(x, None)
+        linear = (x * (times(self.linear_part()[0], x) / 2 - self.load())).sum()
+        terms = (part for part in self.parts if isinstance(part, FormTerm) and part.nonlinear)
+        return float(linear.real) + sum(map(self.parts.energy, terms))
+
+    def remember(self, x: Numbers) -> None:
+        """Store the history variables at the end of an accepted step."""
+        if self.memory:
+            self._set_state(x, None)
+            start = perf_counter()
+            self.memory.store()
+            self.parts.seconds += perf_counter() - start
 
     def jacobian(self, x: Numbers, rate: Difference | None = None) -> csr_array:
         """The derivative of `residual` by x."""
@@ -211,6 +243,10 @@ class TermList:
             term = given if isinstance(given, Term) else Term(given)
             term = replace(term, name=term.name or (f"term {index}" if len(listed) > 1 else ""))
             with self._working_on(term):
+                if (term.form is None) == (term.energy is None):
+                    raise InputError("a term has either a form or an energy")
+                if term.energy is not None:
+                    term = replace(term, form=residual_of(term.energy))
                 if isinstance(term.form, str | Mapping | type):
                     term = replace(term, form=as_operator(term.form))
                 own = chosen_stages(term.quadrature, term.quadrature_degree, None)
@@ -236,6 +272,10 @@ class TermList:
     def assembled(self, part: AnalysedTerm, piece: FieldPair) -> Assembled:
         with self._working_on(part.term):
             return {piece: part.assembled(piece)}
+
+    def energy(self, part: FormTerm) -> float:
+        with self._working_on(part.term):
+            return part.energy()
 
     def refresh(self) -> None:
         for part in self:

@@ -25,11 +25,15 @@ _TINY = 1e-6  # A correction that is put down to round-off, if it does not lower
 
 @dataclass(frozen=True)
 class Iterate:
-    """`sizes` holds the length of each field's part of the residual."""
+    """`sizes` holds the length of each field's part of the residual.
+
+    `force` is the function's own value, and the residual is what the bounds do not balance of it.
+    """
 
     x: Floats
     residual: Floats
     sizes: Floats
+    force: Floats
 
     @property
     def size(self) -> float:

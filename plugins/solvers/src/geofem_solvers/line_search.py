@@ -63,6 +63,10 @@ class LineSearch:
                 behind = kinked and self._across(share, slopes)
                 return behind or trial
 
+    def likes(self, whole: Iterate) -> bool:
+        """Whether the whole step passes either test."""
+        return self._is_better(1.0, whole)
+
     def _trial(self, share: float) -> Iterate:
         return self._at(self._now.x + share * self._step)
 

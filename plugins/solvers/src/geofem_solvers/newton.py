@@ -11,6 +11,7 @@ SIAM J. Numer. Anal. 19, 1982).
 
 import inspect
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from geofem_core import (
 )
 from geofem_core.extend import (
     Floats,
+    Inequalities,
     LinearSolve,
     as_numbers,
     as_square_matrix,
@@ -34,9 +36,14 @@ from geofem_core.extend import (
     progress,
 )
 
+from .active_set import ActiveSet, RoughSolve
 from .convergence import Gauge, Iterate, Norm, Solve
+from .descent import Descent
 from .line_search import LineSearch
 from .softening import Softening
+
+Stepper = Callable[[float], tuple[Solution, RoughSolve]]
+"""Takes a tolerance, and gives a Newton step and the solve for further corrections."""
 
 _PATIENCE = 5
 _SLOW = 12  # After so many steps, a kink may be the cause even if none was crossed.
@@ -50,6 +57,8 @@ _ADVICE = (
 
 class Newton(NonlinearSolver):
     """Newton's method with a line search, over any linear solver.
+
+    The search follows the energy if the problem has one. Bounds are met by an active set method.
 
     Args:
         linear: The solver for each step: a name, a Solver, or a table of `use` and options.
@@ -85,11 +94,14 @@ class Newton(NonlinearSolver):
         prepare: Callable[[Any], LinearSolve] | None = None,
         norm: Norm = np.linalg.norm,
         system_of: Callable[[csr_array], LinearSystem] | None = None,
+        energy: Callable[[Floats], float] | None = None,
+        bounds: Inequalities | None = None,
     ) -> Solution:
         start = np.atleast_1d(as_numbers(guess, "the guess")).copy()
         target = np.zeros(len(start)) if rhs is None else as_vector(np.atleast_1d(rhs), len(start))
         describe = system_of or (lambda matrix: LinearSystem(as_square_matrix(matrix)))
         gauge = Gauge(describe(csr_array((len(start), len(start)))), norm, self.rtol)
+        diagonal = as_square_matrix(jacobian(start)).diagonal() if bounds else np.zeros(0)
 
         def at(x: Floats) -> Iterate:
             try:
@@ -99,24 +111,42 @@ class Newton(NonlinearSolver):
                 values = np.full(len(x), np.nan)
             if values.shape != x.shape:
                 raise InputError(f"the function must give shape {x.shape}, not {values.shape}")
-            return Iterate(x, values - target, gauge.norms(values - target))
+            force = left = values - target
+            if bounds and np.isfinite(force).all():
+                left = bounds.balance(x, force, diagonal)[0]
+            return Iterate(x, left, gauge.norms(left), force)
 
-        def linearise(now: Iterate) -> Callable[[], LinearSolve]:
+        def prepared(matrix: csr_array) -> RoughSolve:
+            return self._inexact((prepare or self._prepare)(matrix))
+
+        def linearise(now: Iterate) -> Stepper:
             gauge.release()
             matrix = jacobian(now.x)
-            gauge.linearise(describe(matrix), now)
-            return lambda: (prepare or self._prepare)(matrix)
+            gauge.linearise(system := describe(matrix), now)
+            if descent:  # Beyond the bounds, the energy is too low to be compared.
+                descent.look_at(system)
+                descent.applies &= (
+                    not bounds or bounds.gaps(now.x).min(initial=0) >= -1e-12 * np.abs(now.x).max()
+                )
+            if bounds:
+                return ActiveSet(bounds, system.matrix, now.x, now.force, prepared).step
+            return lambda rtol: ((solve := prepared(matrix))(-now.residual, rtol), solve)
 
         def inverse(matrix: csr_array) -> Solve:
-            solve = self._inexact((prepare or self._prepare)(matrix))
+            solve = prepared(matrix)
             return lambda rhs: solve(rhs, 0.0).x
 
-        softening = Softening(at, lambda x: describe(jacobian(x)), inverse, gauge)
+        descent = Descent(energy, at, gauge, turns=not bounds) if energy and rhs is None else None
+        softening = (
+            None if bounds else Softening(at, lambda x: describe(jacobian(x)), inverse, gauge)
+        )
         solution, first = Solution(start), at(start)
         solution.history.append(first.size)
         try:
             with progress("newton") as task, np.errstate(over="ignore", invalid="ignore"):
-                for now in self._iterates(first, at, linearise, gauge, softening, solution):
+                for now in self._iterates(
+                    first, at, linearise, gauge, softening, descent, solution
+                ):
                     solution.x = now.x
                     solution.history.append(now.size)
                     task.status = f"step {len(solution.history)}, residual {now.size:.1e}"
@@ -137,9 +167,10 @@ class Newton(NonlinearSolver):
         self,
         now: Iterate,
         at: Callable[[Floats], Iterate],
-        linearise: Callable[[Iterate], Callable[[], LinearSolve]],
+        linearise: Callable[[Iterate], Stepper],
         gauge: Gauge,
-        softening: Softening,
+        softening: Softening | None,
+        descent: Descent | None,
         solution: Solution,
     ) -> Iterator[Iterate]:
         if not np.isfinite(now.size):
@@ -147,7 +178,7 @@ class Newton(NonlinearSolver):
         lowest, since_lowest, strict = now, 0, False
         start, kinks, softened = now.x, 0, not self.line_search
         for count in range(self.max_iterations):
-            if not softened and (kinks > 1 or count == _SLOW):
+            if softening and not softened and (kinks > 1 or count == _SLOW):
                 softened, soft = True, now
                 for soft in softening.steps(now.x, [start, np.zeros_like(start)]):
                     yield soft
@@ -155,12 +186,11 @@ class Newton(NonlinearSolver):
                     now, lowest, since_lowest, strict = soft, soft, 0, False
             if now.size == 0:
                 return
-            prepared = linearise(now)
+            stepper = linearise(now)
             if gauge.is_exact(now):
                 return
-            solve = self._inexact(prepared())
             fallen = float(gauge.shares(now.sizes).max())
-            step = solve(-now.residual, min(max(fallen, 0.01 * self.rtol / fallen), _ROUGHEST))
+            step, solve = stepper(min(max(fallen, 0.01 * self.rtol / fallen), _ROUGHEST))
             solution.iterations, solution.method = step.iterations, step.method
             solution.notes = step.notes
             if gauge.is_noise(now) and gauge.has_settled(now.x, step.x):
@@ -172,7 +202,11 @@ class Newton(NonlinearSolver):
                     yield after
                 return
             search = LineSearch(now, step.x, at, None if strict else roughly, gauge)
-            found = search.result(after) if self.line_search else after
+            found, downhill = None if self.line_search else after, False
+            if found is None and descent and descent.applies:
+                found = descent.result(now, step.x, after, partial(search.likes, after))
+                downhill = descent.has_new_low
+            found = found or search.result(after)
             if found is None:
                 if gauge.is_tiny(now.x, step.x):
                     return
@@ -186,14 +220,14 @@ class Newton(NonlinearSolver):
             if gauge.has_fallen(now) and gauge.has_settled(now.x, roughly(-now.residual)):
                 return
             since_lowest, kinks = since_lowest + 1, kinks + search.crossed
-            if gauge.merit(now) < gauge.merit(lowest) or search.crossed:
+            if gauge.merit(now) < gauge.merit(lowest) or search.crossed or downhill:
                 lowest, since_lowest = now, 0
             elif since_lowest >= _PATIENCE and self.line_search and not strict:
                 now, strict = lowest, True
-            del prepared, solve, roughly, search  # They are large, and the next are to be made.
+            del stepper, solve, roughly, search  # They are large, and the next are to be made.
         raise SolveError(f"{self.max_iterations} steps were not enough. {_ADVICE}")
 
-    def _inexact(self, solve: LinearSolve) -> Callable[[Floats, float], Solution]:
+    def _inexact(self, solve: LinearSolve) -> RoughSolve:
         """As a function of b and a tolerance. One that the user has tightened is kept to."""
         willing = self.linear.takes_rtol and self.linear.rtol >= Solver.rtol
         if willing and "rtol" in inspect.signature(solve).parameters:
@@ -204,5 +238,5 @@ class Newton(NonlinearSolver):
         return self.linear.checked(LinearSystem(as_square_matrix(matrix)))
 
 
-def _roughly(solve: Callable[[Floats, float], Solution]) -> Solve:
+def _roughly(solve: RoughSolve) -> Solve:
     return lambda rhs: solve(rhs, _FOR_A_LENGTH).x
