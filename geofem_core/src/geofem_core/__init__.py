@@ -32,6 +32,7 @@ from .forms.quadrature_rule import QuadratureRule, Rule, make_quadrature
 from .forms.time import dt
 from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
 from .input_output.old_pickles import install_former_modules
+from .input_output.results import Frame, Results
 from .input_output.write import write
 from .input_output.writer import Writer, make_writer
 from .integrals.assemble import assemble_matrix, assemble_vector, integrate
@@ -68,6 +69,7 @@ __all__ = [
     "Eigensolver",
     "ElementSpace",
     "FormError",
+    "Frame",
     "Function",
     "GeofemError",
     "GeofemWarning",
@@ -81,6 +83,7 @@ __all__ = [
     "Operator",
     "Problem",
     "QuadratureRule",
+    "Results",
     "Rule",
     "Run",
     "Scheme",

@@ -1,23 +1,25 @@
 """Handing Functions to the writer of a format."""
 
+import copy
 import glob
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..components.options import fits
-from ..components.registry import Choice, make
+from ..components.registry import Choice, make, name_of
 from ..errors import InputError, located
 from ..fields.function import Function
 from ..meshes.mesh import Mesh, checked_mesh
 from ..runtime.progress import progress
 from ..spaces.cell_support import check_cells
 from ..spaces.element_space import mesh_of
+from .results import Results, Selection
 from .staging import Staging, check_place, followed, refuse_overwriting, writing
 from .writer import Writer
 
@@ -40,6 +42,23 @@ class Output:
             path.parent.mkdir(parents=True, exist_ok=True)
             self.writer.append(path, float(time), self.mesh, self.writable(fields))
 
+    def write(self, scratch: Path, contents: Mapping[str, Function] | Results) -> None:
+        assert self.mesh is not None
+        if not isinstance(contents, Results):
+            self.writer.write(scratch, self.mesh, self.writable(contents))
+            return
+        if not self.writer.takes_frames:
+            what = "groups" if contents.groups else "whole run"
+            raise InputError(
+                f"the writer {name_of(self.writer)} shows no {what}; use .html or .png"
+            )
+        selection, results = Selection(self.writer.takes_frames), copy.copy(contents)
+        for count, frame in enumerate(contents.frames):
+            selection.add(count, frame, copy=False)
+        results.frames = tuple(replace(f, fields=self.writable(f.fields)) for f in selection.frames)
+        results.notes = (*contents.notes, *selection.notes)
+        self.writer.write_results(scratch, self.mesh, results)
+
     def writable(self, fields: Mapping[str, Function]) -> dict[str, Function]:
         """The fields, with complex ones in two parts unless the writer takes them whole."""
         result = {}
@@ -58,7 +77,8 @@ class Output:
 
 def write(
     path: str | os.PathLike[str],
-    mesh: Mesh | None = None,
+    mesh: Mesh | Results | None = None,
+    results: Results | None = None,
     /,
     *,
     writer: Choice[Writer] | None = None,
@@ -70,17 +90,26 @@ def write(
     `mesh` is needed only to write a mesh alone, or Functions that do not all live on one mesh.
     `writer`, a name or a Writer, overrides the extension. With a `time`, the Functions are added to
     a series, such as a .pvd, in the place of all that it has from that time on.
+
+    In the place of Functions, give `Results` after the path, or after the path and the mesh.
     """
+    if isinstance(mesh, Results) and results is None:
+        mesh, results = None, mesh
+    if results is not None and (fields or time is not None or not isinstance(results, Results)):
+        raise InputError("give Functions by keyword, or else Results, which hold their own times")
     for name, function in fields.items():
         if not isinstance(function, Function):
             advice = (
                 "give a mesh right after the path, with no keyword"
                 if isinstance(function, Mesh)
+                else "give Results after the path, with no keyword"
+                if isinstance(function, Results)
                 else f"an option goes in writer=make_writer(NAME, {name}=...)"
             )
             raise InputError(f"{name} must be a Function, not {type(function).__name__}; {advice}")
     if mesh is None:
-        meshes = {mesh_of(f.space) for f in fields.values()}
+        states = [frame.fields for frame in results.frames] if results else [fields]
+        meshes = {mesh_of(f.space) for state in states for f in state.values()}
         if len(meshes) != 1 or None in meshes:
             raise InputError(
                 "give Functions on one mesh, or after the path the mesh to write them on"
@@ -90,7 +119,7 @@ def write(
         raise InputError(f"time must be a finite number, not {time!r}")
     output = planned(Path(path), checked_mesh(mesh), writer)
     if time is None:
-        write_all([(output, fields)])
+        write_all([(output, results or fields)])
     else:
         output.append(time, fields)
 
@@ -126,14 +155,14 @@ def writer_name(path: Path) -> str:
     return path.suffix[1:].lower()
 
 
-def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function]]]) -> None:
+def write_all(outputs: Sequence[tuple[Output, Mapping[str, Function] | Results]]) -> None:
     """Write everything under scratch names, and only then rename."""
     with Staging() as staging:
-        for output, fields in outputs:
+        for output, contents in outputs:
             with located(output.path), progress(f"writing {output.path.name}"):
                 assert output.mesh is not None
                 scratch = staging.path_for(output.path)
-                output.writer.write(scratch, output.mesh, output.writable(fields))
+                output.write(scratch, contents)
                 if output.mesh.team.rank:
                     staging.expect_no(scratch)
                 for written in scratch.parent.iterdir():

@@ -8,6 +8,7 @@ from ..components.registry import Choice, interface, make
 from ..errors import InputError
 from ..fields.function import Function
 from ..meshes.mesh import Mesh
+from .results import Results
 
 
 @interface("writer")
@@ -20,6 +21,9 @@ class Writer(ABC):
     takes_any_cells: bool = False
     """Whether it heeds `mesh.maps`. If not, it is refused on cells that are no simplices."""
 
+    takes_frames: int = 0
+    """The most times or sweep values that it shows. If not 0, runs go to `write_results`."""
+
     @abstractmethod
     def write(self, path: Path, mesh: Mesh, fields: Mapping[str, Function]) -> None:
         """Write the fields, which all live on `mesh`; there may be none.
@@ -27,6 +31,15 @@ class Writer(ABC):
         `path` has its final name but lies in a scratch folder. Everything written to that folder
         is moved into place once all output has succeeded.
         """
+
+    def write_results(self, path: Path, mesh: Mesh, results: Results) -> None:
+        """Optional, with `takes_frames`: write a whole run. `path` is as for `write`.
+
+        Of a longer run it gets evenly spaced frames and the last. It always gets all modes.
+        """
+        raise InputError(
+            f"the writer {type(self).__name__} sets takes_frames, but lacks write_results"
+        )
 
     def append(self, path: Path, time: float, mesh: Mesh, fields: Mapping[str, Function]) -> None:
         """Optional: add the fields to a series, in the place of all that it has from `time` on.

@@ -1,14 +1,18 @@
 """The table [output]: files of the last state, time series, and the reports as CSV."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..components.registry import name_of, registry
 from ..errors import InputError, located
 from ..fields.function import Function
 from ..input_output.csv_file import CsvFile, Row
+from ..input_output.results import Frame, Results, Selection
 from ..input_output.staging import KeptElsewhereError, check_place, refuse_overwriting
 from ..input_output.write import Output, planned, write_all, writer_name
 from ..spaces.element_space import mesh_of
@@ -19,12 +23,13 @@ Fields = Mapping[str, Function]
 
 @dataclass(frozen=True)
 class Step:
-    """What is written of one time step. `frame` is empty if the series leaves the step out."""
+    """What is written of one time step. `frame` and `row` are empty if no file wants them."""
 
     count: int
     time: float
     frame: Fields
     row: Row
+    label: str = "t"
 
 
 class Outputs:
@@ -63,6 +68,24 @@ class Outputs:
                     )
         self._own_sheets = [] if file.team.rank else self.sheets
         self.series = [output for output in self._outputs if self._timed and output.is_series]
+        self._selections = {
+            index: Selection(output.writer.takes_frames, self.every)
+            for index, output in enumerate(self._outputs)
+            if output.writer.takes_frames and output not in self.series
+        }
+        self._rows: list[Row] = []
+        self._notes: list[str] = []
+
+    @property
+    def wants_rows(self) -> bool:
+        """Whether the reports are needed at every step."""
+        return bool(self.sheets or self._selections)
+
+    def wants_frame(self, count: int, last: bool) -> bool:
+        """Whether the fields are needed at this step."""
+        if self.series and (last or count % self.every == 0):
+            return True
+        return any(last or selection.wants(count) for selection in self._selections.values())
 
     @property
     def paths(self) -> list[str]:
@@ -82,10 +105,43 @@ class Outputs:
         for step in steps:
             for output in self.series if step.frame else ():
                 output.append(step.time, _on_its_mesh(output, step.frame))
+            if self._selections:
+                self._keep(step)
 
-    def finish(self, fields: Fields, rows: Sequence[Row]) -> None:
-        """A file that cannot take its name does not keep the others from being written."""
-        files = [(o, _on_its_mesh(o, fields)) for o in self._outputs if o not in self.series]
+    def _keep(self, step: Step) -> None:
+        if step.count and not self._rows:
+            self._notes.append(
+                f"The run was resumed, so this starts at {step.label} = {step.time:g}."
+            )
+        self._rows.append(step.row)
+        for index, selection in self._selections.items() if step.frame else ():
+            fields = _on_its_mesh(self._outputs[index], step.frame)
+            selection.add(step.count, Frame(fields, step.label, step.time))
+
+    def finish(
+        self,
+        fields: Fields,
+        rows: Sequence[Row],
+        frames: Sequence[Frame],
+        summary: Mapping[str, object],
+    ) -> None:
+        """`frames` are the steady state or the modes, for writers that were given no steps.
+
+        A file that cannot take its name does not keep the others from being written.
+        """
+        files: list[tuple[Output, Fields | Results]] = []
+        for index, output in enumerate(self._outputs):
+            if selection := self._selections.get(index):
+                own = [replace(f, fields=_on_its_mesh(output, f.fields)) for f in frames]
+                results = Results(
+                    selection.frames or own,
+                    summary=summary,
+                    curves=_curves(self._rows or rows),
+                    notes=[*self._notes, *selection.notes],
+                )
+                files.append((output, results))
+            elif output not in self.series:
+                files.append((output, _on_its_mesh(output, fields)))
         jobs = [partial(write_all, files)]
         jobs += [partial(sheet.add, rows) for sheet in self._own_sheets if rows]
         failures = []
@@ -105,6 +161,13 @@ def _sheet(path: Path, file: ProblemFile) -> CsvFile:
         refuse_overwriting(path, file.builder.inputs)
         check_place(path)
     return CsvFile(path)
+
+
+def _curves(rows: Sequence[Row]) -> dict[str, ArrayLike]:
+    """The columns, unless there is only one row, or nothing but the axis."""
+    if len(rows) < 2 or len(rows[0]) < 2:
+        return {}
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _on_its_mesh(output: Output, fields: Fields) -> Fields:

@@ -12,6 +12,7 @@ from ..expressions.formulas import Formula
 from ..expressions.vocabulary import JACOBIAN_FUNCTIONS
 from ..fields.function import Function
 from ..forms.sampling import at_time, sample
+from ..input_output.results import Frame
 from .analyses import eigen_settings, refuse_clashes, time_settings
 from .derived import Derived
 from .measures import errors_of, range_of
@@ -80,15 +81,17 @@ class Study:
             reports = [self._reports.evaluate(state, time, problem) for state in self.states]
             errors = self._errors(time)
             states = [self._with_derived(state, time) for state in self.states]
-        solved, report = states[0], reports[0]
+        solved, report, frames = states[0], reports[0], [Frame(states[0])]
         if self._eigen:
+            frames = [Frame(s, "eigenvalue", self.eigenvalues[i], i) for i, s in enumerate(states)]
             solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
             report = {name: [each[name] for each in reports] for name in report}
+        summary = self._summary(solved, errors, report)
         with self._watch("output"):
             if outputs:
-                outputs.finish(solved, self._rows(reports))
+                outputs.finish(solved, self._rows(reports), frames, summary)
         next(self._steps, None)  # This removes the checkpoint, which is needed until here.
-        return solved, self._summary(solved, errors, report)
+        return solved, summary
 
     def _rows(self, reports: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """Those of the sheets. In time they are filled step by step instead."""
@@ -141,10 +144,10 @@ class Study:
             state, frame, row = self._named(solution), {}, {}
             last = time == settings["end"]
             count = problem.record.steps
-            if outputs and outputs.series and (last or count % outputs.every == 0):
+            if outputs and outputs.wants_frame(count, last):
                 with self._watch("output"):
                     frame = self._with_derived(state, time)
-            if outputs and outputs.sheets:
+            if outputs and outputs.wants_rows:
                 with self._watch("report"):
                     row = {"t": time, **self._reports.evaluate(state, time, problem)}
             unwritten.append(Step(count, time, frame, row))
