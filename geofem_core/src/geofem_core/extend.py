@@ -43,6 +43,7 @@ from .meshes.simplex import lattice
 from .meshes.team import Sharing, Team
 from .meshes.topology import as_sets, cell_faces, find_rows, lone_facets, parents_of, unique_rows
 from .null_spaces.motions import near_null_modes
+from .postprocessing.viewing import colour_range, deformation_scale, field_components
 from .runtime.kernels import inlined, kernel, subkernel
 from .runtime.limits import memory_limit, require_memory
 from .runtime.progress import progress
@@ -113,8 +114,11 @@ __all__ = [
     "cell_shape",
     "cell_table",
     "coefficient_at",
+    "colour_range",
     "copies_of",
     "decode",
+    "deformation_scale",
+    "field_components",
     "find_rows",
     "format_point",
     "in_threads",
