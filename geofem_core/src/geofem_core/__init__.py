@@ -36,6 +36,7 @@ from .forms.stored import previous
 from .forms.time import dt
 from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
 from .input_output.old_pickles import install_former_modules
+from .input_output.results import Frame, Results
 from .input_output.write import write
 from .input_output.writer import Writer, make_writer
 from .integrals.assemble import assemble_matrix, assemble_vector, integrate
@@ -73,6 +74,7 @@ __all__ = [
     "Eigensolver",
     "ElementSpace",
     "FormError",
+    "Frame",
     "Function",
     "GeofemError",
     "GeofemWarning",
@@ -87,6 +89,7 @@ __all__ = [
     "Operator",
     "Problem",
     "QuadratureRule",
+    "Results",
     "Rule",
     "Run",
     "Scheme",
