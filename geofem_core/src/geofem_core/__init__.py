@@ -43,6 +43,7 @@ from .integrals.assemble import assemble_matrix, assemble_vector, integrate
 from .integrals.operator import Operator, make_operator
 from .interpolation.interpolate import interpolate, interpolation_operator
 from .interpolation.project import project, projection_operator
+from .interpolation.selecting import with_group
 from .linear_algebra.linear_system import LinearSystem
 from .linear_algebra.solution import Solution
 from .linear_algebra.solver import NonlinearSolver, Solver, make_solver
@@ -52,6 +53,7 @@ from .meshes.mesh import Mesh
 from .meshes.parts import mesh_part
 from .meshes.refinement import refine
 from .postprocessing.derive import derive
+from .postprocessing.extremes import extremes
 from .postprocessing.norms import error_norms
 from .search.detector import SparsityDetector, make_detector
 from .solving.linear import prepare, solve
@@ -59,6 +61,7 @@ from .spaces.cellwise_space import CellwiseSpace
 from .spaces.element_space import ElementSpace, make_space
 from .spaces.mesh_space import MeshSpace
 from .spaces.transformed_space import TransformedSpace
+from .sweeps.continuation import Continuation, make_continuation
 from .time_stepping.scheme import Scheme, make_scheme
 from .toml_runner.running import Run, run
 from .weak_form.history import HistoryVariable
@@ -71,6 +74,7 @@ install_former_modules()
 __all__ = [
     "CellwiseSpace",
     "Constraint",
+    "Continuation",
     "Eigensolver",
     "ElementSpace",
     "FormError",
@@ -117,6 +121,7 @@ __all__ = [
     "dot",
     "dt",
     "error_norms",
+    "extremes",
     "grad",
     "hookimpl",
     "identity",
@@ -128,6 +133,7 @@ __all__ = [
     "jump",
     "jump_indicator",
     "load",
+    "make_continuation",
     "make_detector",
     "make_eigensolver",
     "make_function",
@@ -156,5 +162,6 @@ __all__ = [
     "tie",
     "trace",
     "where",
+    "with_group",
     "write",
 ]

@@ -55,6 +55,8 @@ from .spaces.layout import copies_of, nodes_of
 from .spaces.mesh_space import is_global
 from .spaces.reference_element import ReferenceElement
 from .spaces.tables import cell_jets, cell_table
+from .sweeps.continuation import Station
+from .sweeps.sweep_equations import SweepEquations
 from .time_stepping.scheme import History
 from .time_stepping.time_equations import TimeEquations
 from .weak_form.differences import Difference
@@ -94,6 +96,8 @@ __all__ = [
     "Sharing",
     "SingularError",
     "Stages",
+    "Station",
+    "SweepEquations",
     "Team",
     "TimeEquations",
     "Unknowns",

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from ..arrays.dense import Floats, Numbers
@@ -18,7 +19,7 @@ from ..constraints.dirichlet import Constraint
 from ..constraints.partition import Condition, Constraints, DofPartition
 from ..eigenvalues.eigensolver import Eigensolver
 from ..eigenvalues.spectrum import modes, require_room_for
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..fields.function import Function
 from ..forms.integration import Integration
 from ..forms.quadrature_rule import QuadratureRule
@@ -35,6 +36,9 @@ from ..search.detector import DetectorChoice
 from ..solving.equations import Equations
 from ..spaces.basis_list import SpaceOrFields
 from ..spaces.mesh_space import MeshSpace
+from ..sweeps.continuation import Continuation, make_continuation
+from ..sweeps.sweep_equations import SweepEquations
+from ..sweeps.sweeping import checked_values, sweeping
 from ..time_stepping.checkpoint import Checkpoint
 from ..time_stepping.evolution import evolution
 from ..time_stepping.schedule import Schedule
@@ -55,7 +59,8 @@ class Record:
     Attributes:
         components: By stage, the names of what ran.
         zero_mean: The (field, component) pairs that the equations fix only up to a constant.
-        steps: The time steps so far.
+        steps: The steps so far, in time or of a sweep.
+        limits: The values at which the parameter of a sweep has turned back.
         assembly_seconds: The part of the time that went into matrices and vectors.
     """
 
@@ -63,6 +68,7 @@ class Record:
     zero_mean: list[tuple[int, int]] = field(default_factory=list)
     steps: int = 0
     assembly_seconds: float = 0.0
+    limits: tuple[float, ...] = ()
 
 
 class Problem:
@@ -98,6 +104,7 @@ class Problem:
         self._record = Record()
         self._solved: Equations | None = None
         self._identity = ""  # If a subclass knows one, it tells checkpoints apart for certain.
+        self._clock_name = ""  # What a subclass's users call t.
         with suppress(NoTimeError):  # Forms are tried now, unless the times are needed for that.
             self._weak_form()
         for name in coefficients.keys() & {"solver", "guess", "initial"}:
@@ -223,6 +230,54 @@ class Problem:
                 yield time, self._partition.results(solution)
                 if time < end:
                     check_data(time + min(step, end - time) / 3)
+            self._keywords.warn_of_unread()
+            equations.release()
+
+        return solutions()
+
+    def sweep(
+        self,
+        parameter: str,
+        values: ArrayLike,
+        *,
+        method: Choice[Continuation] = "load_steps",
+        solver: SolverChoice | None = None,
+        guess: State = 0.0,
+    ) -> Iterator[tuple[float, Any]]:
+        """Yield (value, u) for each value of a parameter in turn, each found from the one before.
+
+        If a step fails, the last solution that was reached is yielded, and then SolveError raised.
+
+        Args:
+            parameter: A keyword of the problem. Boundary values and bounds that are functions of
+                two arguments get it in the place of the time.
+            values: In the order in which they are to be applied.
+            method: "load_steps" cuts a step that fails, and "arc_length" passes limit points.
+            solver: As in `solve`. So is `guess`, for the first value.
+        """
+        if parameter not in self._keywords and parameter != "t":
+            raise unknown("keyword", parameter, self._keywords, "The problem has")
+        listed, stepper = checked_values(values), make_continuation(method)
+        weak_form = WeakForm(
+            self._terms, self._spaces, self._many, self._base, listed[0], swept=parameter
+        )
+        if any(weak_form.orders):
+            raise InputError("a term has dt, and a sweep has no time")
+        equations = Equations(weak_form, self._partition, solver, steps=len(listed))
+        stations = sweeping(
+            SweepEquations(equations, self._clock_name or parameter),
+            stepper,
+            listed,
+            self._vector(guess),
+        )
+
+        def solutions() -> Iterator[tuple[float, Any]]:
+            limits: list[float] = []
+            for count, (station, solution) in enumerate(stations, 1):
+                self._note(equations, count, continuation=[name_of(stepper)])
+                limits += [station.value] * station.is_limit
+                self._record = replace(self._record, limits=tuple(limits))
+                yield station.value, self._partition.results(solution)
             self._keywords.warn_of_unread()
             equations.release()
 

@@ -20,6 +20,8 @@ def run(result: Result) -> str:
     steps = [f"{result['newton_iterations']} Newton steps"] if "newton_iterations" in result else []
     steps[:0] = [f"{result['steps']:,} time steps"] if "steps" in result else []
     steps += [f"{result['iterations']} iterations"] * bool(result["iterations"])
+    steps[:0] = [f"{len(result['values']):,} values"] if "values" in result else []
+    places = {name: f" at {_numbers(x, 6)}" for name, x in result.get("locations", {}).items()}
     ranks = f", on {result['ranks']} processes" if "ranks" in result else ""
     rows = [
         ("size", f"{result['cells']:,} cells, {result['dofs']:,} unknowns{ranks}"),
@@ -44,7 +46,11 @@ def run(result: Result) -> str:
             ("error", f"{name}: " + ", ".join(f"{k} {v:.4e}" for k, v in norms.items()))
             for name, norms in result["errors"].items()
         ),
-        *(("report", f"{name} = {_numbers(value)}") for name, value in result["report"].items()),
+        *(("limit point", _numbers(value, 10)) for value in result.get("limit_points", [])),
+        *(
+            ("report", f"{name} = {_numbers(value)}" + places.get(name, ""))
+            for name, value in result["report"].items()
+        ),
         *(("wrote", file) for file in result["files"]),
         ("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in result["seconds"].items())),
     ]
@@ -156,6 +162,8 @@ def _failures(result: Result) -> list[str]:
 
 
 def _numbers(value: Any, digits: int = 8) -> str:
+    if value is None:
+        return "not defined"
     if isinstance(value, dict):
         value = complex(value["real"], value["imag"])
     if isinstance(value, list):

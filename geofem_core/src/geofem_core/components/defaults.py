@@ -39,7 +39,7 @@ STANDARD = {
     "geofem-rslab": "solver: rslab",
     "geofem-sat": "detector: sat",
     "geofem-schemes": "scheme: backward_euler crank_nicolson bdf2 adaptive sdirk4 ssprk3 "
-    "generalized_alpha",
+    "generalized_alpha; continuation: load_steps arc_length",
     "geofem-shapely": "mesh: polygon; detector: strtree",
     "geofem-solvers": "solver: auto direct cg minres gmres newton",
     "geofem-sphere": "mesh: sphere",

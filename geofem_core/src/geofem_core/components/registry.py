@@ -34,7 +34,8 @@ INTERFACE = 2
 hookimpl = pluggy.HookimplMarker("geofem")
 Components = Mapping[str, Mapping[str, Callable[..., Any]]]
 
-_STAGES = "mesh space detector quadrature operator function solver scheme eigensolver writer"
+_STAGES = "mesh space detector quadrature operator function solver scheme continuation"
+_STAGES += " eigensolver writer"
 KINDS: dict[str, tuple[type, ...]] = dict.fromkeys(_STAGES.split(), ())
 """The abstract classes of each kind. They enter themselves, so this module need not import them."""
 

@@ -14,6 +14,7 @@ from ..components.registry import Component, registry
 from ..errors import GeofemError, InputError, SolveError
 from ..runtime.progress import progress
 from . import (
+    continuation,
     detector,
     eigensolver,
     function,
@@ -38,6 +39,7 @@ _CASES: dict[str, Callable[[Subject], Cases]] = {
     "function": function.cases,
     "solver": solver.cases,
     "scheme": scheme.cases,
+    "continuation": continuation.cases,
     "eigensolver": eigensolver.cases,
     "writer": writer.cases,
 }

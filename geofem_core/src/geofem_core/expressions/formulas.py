@@ -26,6 +26,8 @@ from .vocabulary import FUNCTIONS
 _AXES = {"x": 0, "y": 1, "z": 2}
 _CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi}
 _GEOMETRY = ("normal", "h")
+RESERVED_NAMES = (*_CONSTANTS, *_GEOMETRY)
+_CLOCK = "the clock"  # No name can be this.
 _LONGEST_CHAIN = 40
 _TOO_DEEP = "the expression and its parameters are nested too deeply"
 
@@ -50,6 +52,26 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
     ast.Eq: np.equal, ast.NotEq: np.not_equal,
 }  # fmt: skip
+
+
+def _are_close(left: Expression, right: Expression) -> Expression:
+    """To within a millionth of their range, as a mesh file's few digits ask."""
+    values = np.concatenate([np.ravel(np.asarray(side)) for side in (left, right)])
+    values = values[np.isfinite(values)]
+    slack = 1e-6 * np.ptp(values) + 1e-14 * np.abs(values).max() if values.size else 0.0
+    return lift(abs(left - right) <= slack)
+
+
+TOLERANT: dict[type, Callable[..., Any]] = {
+    **_OPERATORS,
+    ast.Eq: _are_close,
+    ast.NotEq: lambda a, b: ~_are_close(a, b),
+    ast.LtE: lambda a, b: (a < b) | _are_close(a, b),
+    ast.GtE: lambda a, b: (a > b) | _are_close(a, b),
+    ast.Lt: lambda a, b: (a < b) & ~_are_close(a, b),
+    ast.Gt: lambda a, b: (a > b) & ~_are_close(a, b),
+}
+"""For conditions on all points of a mesh at once, in which round-off must not decide."""
 
 Lookup = Callable[[str], Any]
 
@@ -83,20 +105,30 @@ class Parameters:
         """The number of coordinates, once the mesh is known."""
         self.timed = False
         """Whether t is the time."""
+        self.swept: str | None = None
+        """The parameter of a sweep. It reaches the forms and boundary values as a time would."""
         self.data: dict[str, Function] = {}
         """Fields from files, once the mesh is known."""
+        self.history: dict[str, object] = {}
+        """The history variables, which go wherever the fields do."""
+
+    @property
+    def clock(self) -> str | None:
+        """The name of what changes from step to step."""
+        return "t" if self.timed else self.swept
 
     def given_names(self) -> list[str]:
         """What every expression may use: the coordinates, the time and the data."""
         axes = [name for name, axis in _AXES.items() if axis < self.dim]
-        return [*axes, "X", "dim", *["t"] * self.timed, *self.data] if self.dim else []
+        placed = [*axes, "X", "dim", *["t"] * self.timed, *self.data] if self.dim else []
+        return [*placed, self.swept] if self.swept else placed
 
     def formula(
         self, value: Any, names: Collection[str] = (), functions: Mapping[str, Any] = FUNCTIONS
     ) -> "Formula":
         """`names` are the fields and test functions. With them come the normal and h."""
         formula = Formula(parsed(value), self, names, functions)
-        self.used |= formula.parameter_names
+        self.used |= formula.parameter_names | (formula.needs & {self.swept})
         self.called += [f for f, _ in formula.callees.values() if isinstance(f, MathFunction)]
         return formula
 
@@ -130,10 +162,11 @@ class Formula:
         functions: Mapping[str, Any],
     ) -> None:
         self.tree, self.parameters, self.functions = tree, parameters, functions
-        self.on_at = {*names, *parameters.data, *(_GEOMETRY if names else ())}
+        self._fields = {*names, *parameters.data, *(parameters.history if names else ())}
+        self.on_at = {*self._fields, *(_GEOMETRY if names else ())}
         """The names whose values the place of use supplies."""
         self.offered = {*self.on_at, *parameters.given_names()}
-        self._fields = {*names, *parameters.data}
+        self.operators = _OPERATORS
         self.needs: set[str] = set()
         self.parameter_names: set[str] = set()
         self.callees: dict[str, Callee] = {}
@@ -156,11 +189,11 @@ class Formula:
         """As Python's calls take it: a function of x, one of (x, t), or a Function."""
         if isinstance(self.tree, Syntax) and self.tree.text.strip() in self.parameters.data:
             return self.parameters.data[self.tree.text.strip()]
-        return (lambda x, t: self(x, t)) if self.parameters.timed and "t" in self.needs else self
+        return (lambda x, t: self(x, t)) if self.parameters.clock in self.needs else self
 
-    def keywords(self, fields: Mapping[str, Function], time: float | None = None) -> dict[str, Any]:
+    def keywords(self, fields: Mapping[str, object], time: float | None = None) -> dict[str, Any]:
         """What `in_form` looks for on `at`, under names that cannot hide at.h or an argument."""
-        known = {**self.parameters.data, **fields}
+        known = {**self.parameters.data, **self.parameters.history, **fields}
         found: dict[str, Any] = {f"field {n}": known[n] for n in self.needs & known.keys()}
         return found if time is None else {**found, "t": time}
 
@@ -168,6 +201,8 @@ class Formula:
         """The formula as a form. Names other than `unknowns` are found on `at`."""
 
         def lookup(name: str) -> Any:
+            if name == _CLOCK:
+                return at.t
             if name in unknowns:
                 return unknowns[name]
             return getattr(at, f"field {name}" if name in self._fields else name)
@@ -248,8 +283,8 @@ class _Walk:
                 value: Any = broadcast(_remembering, self.tree(parameters.trees[name]))
             elif name in self.formula.on_at:
                 value = self.lookup(name)
-            elif name == "t":
-                value = time_variable(self.lookup(name))
+            elif name == parameters.clock:
+                value = time_variable(self.lookup(_CLOCK))
             elif name == "X":
                 assert self.x is not None
                 value = coordinates(self.x())
@@ -271,7 +306,7 @@ class _Walk:
             case ast.BoolOp(logical, operands):
                 return operands, lambda *values: functools.reduce(_OPERATORS[type(logical)], values)
             case ast.Compare(left, comparisons, rest):
-                tests = [_OPERATORS[type(comparison)] for comparison in comparisons]
+                tests = [self.formula.operators[type(comparison)] for comparison in comparisons]
                 return [left, *rest], lambda *v: functools.reduce(
                     np.logical_and, (t(v[i], v[i + 1]) for i, t in enumerate(tests))
                 )

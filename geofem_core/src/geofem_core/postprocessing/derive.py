@@ -83,31 +83,31 @@ class Derivation:
         self._groups = [None if on is None else mesh.group(on).members for _, on in parts]
         partial = any(cells is not None and len(cells) < len(mesh.cells) for cells in self._groups)
         degree = max(degrees) if degree is None else degree
-        self._space = _lagrange(mesh, degree, shapes.pop(), continuous and not partial)
+        self.space = _lagrange(mesh, degree, shapes.pop(), continuous and not partial)
         self._smooth_each = continuous and partial
 
     def __call__(self, coefficients: Mapping[str, Any]) -> Function:
         loads = (
             vector_of(
                 as_operator(lambda v, at, form=form: inner(form(at), v)),
-                self._space,
+                self.space,
                 Integration(Stages(), region, coefficients),
             )
             for form, region in self._parts
         )
         if not self._smooth_each:
-            return Function(self._space, self._inverse(np.asarray(sum(loads))))
+            return Function(self.space, self._inverse(np.asarray(sum(loads))))
         parts = (smooth(load) for smooth, load in zip(self._smoothers, loads, strict=True))
-        return Function(self._space, sum(parts))
+        return Function(self.space, sum(parts))
 
     @cached_property
     def _inverse(self) -> MassInverse:
-        return MassInverse(self._space, Stages())
+        return MassInverse(self.space, Stages())
 
     @cached_property
     def _smoothers(self) -> list["_Smoother"]:
-        everywhere = np.arange(len(self._space.mesh.cells))
-        return [_Smoother(self._space, everywhere if g is None else g) for g in self._groups]
+        everywhere = np.arange(len(self.space.mesh.cells))
+        return [_Smoother(self.space, everywhere if g is None else g) for g in self._groups]
 
 
 class _Smoother:

@@ -71,6 +71,14 @@ class Equations:
         self.last = solution.x.copy() if rate is None else solution.x, rate, self.weak_form.time
         return solution
 
+    def inverse_at(self, x: Numbers) -> ConstrainedSystem:
+        """The steady Jacobian at x, ready for right-hand sides."""
+        self._kept = self.system = None
+        matrix, solver = self.weak_form.jacobian(x), linear_solver(self._choice)
+        inverse = ConstrainedSystem(matrix, self.partition, solver, 2, self._sequence)
+        self.constants, self.system = truly_open(inverse.constants), inverse.system
+        return inverse
+
     def promoted(self, x: Numbers, time: float) -> Numbers:
         """x as complex if the data is, so that all steps give fields of one kind."""
         with suppress(NotFiniteError):

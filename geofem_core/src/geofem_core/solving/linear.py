@@ -150,6 +150,12 @@ class ConstrainedSystem:
         solution.method = solution.method or self._name
         return solution
 
+    def correction(self, rhs: Floats, fixed_values: Floats) -> Solution:
+        """`solution`, for a right-hand side that may be round-off, and so unbalanced by chance."""
+        for constant in self.constants:
+            rhs = rhs - constant.net(rhs - times(self._matrix, fixed_values)) * constant.weights
+        return self.solution(rhs, fixed_values)
+
     def _sharpen(self, solution: Solution, rhs: Floats) -> None:
         """Win back the digits that went on a field's level, or on its largest component."""
         system, parts = self.system, by_components(self.system)

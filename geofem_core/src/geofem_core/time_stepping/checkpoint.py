@@ -74,7 +74,6 @@ class Checkpoint:
         with Staging() as staging, staging.path_for(self.path).open("wb") as file:
             np.savez(
                 file,
-                allow_pickle=False,
                 format=_WITH_HISTORY if self._memory else _FORMAT,
                 marks=self._marks,
                 digest=self._digest,
@@ -82,7 +81,7 @@ class Checkpoint:
                 states=history.states,
                 gaps=history.gaps,
                 scales=scales,
-                **{f"history {i}": values for i, values in enumerate(self._memory.arrays())},
+                **{f"history {i}": values for i, values in enumerate(self._memory.arrays())},  # type: ignore[arg-type]
             )
 
     def remove(self) -> None:

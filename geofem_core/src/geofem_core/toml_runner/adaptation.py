@@ -53,6 +53,8 @@ def adapted(
             raise InputError("this works on one mesh, not with [meshes]")
         if {"field", "indicator"} <= table.values.keys():
             raise InputError("give a field for the ready indicator, or an indicator, not both")
+        if any("angle" in pair.values for pair in file.root.tables("periodic")):
+            raise InputError("this cannot keep periodic sides that have an angle alike")
         pairs = [pair.get("between") for pair in file.root.tables("periodic")]
         studies = refinements(
             solve,

@@ -5,9 +5,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..fields.function import Function
-from ..meshes.parts import Part
 from ..postprocessing.derive import Derivation
-from .model import GROUPS, Field, Meshes, ProblemFile, home_of
+from .model import GROUPS, Field, Meshes, ProblemFile
 from .tables import Table
 
 
@@ -25,13 +24,7 @@ class Derived:
         for table in tables:
             table.allow(["value", "on", "degree", "continuous"])
         self._formulas = [file.expression(table, "value", fields) for table in tables]
-        needs = {need for formula in self._formulas for need in formula.needs}
-        self.mesh = home_of(fields, needs)
-        home = meshes[self.mesh]
-        homes = {home_of(fields, formula.needs) for formula in self._formulas}
-        if len(homes) > 1 and isinstance(home, Part):
-            # Each entry lives on another part, and only the whole holds them all.
-            self.mesh = next(name for name, mesh in meshes.items() if mesh is home.whole)
+        self.mesh = file.home(fields, meshes, *self._formulas)
         parts = [
             (lambda at, formula=formula: formula.in_form(at), table.get("on", GROUPS, None))
             for formula, table in zip(self._formulas, tables, strict=True)
@@ -45,9 +38,14 @@ class Derived:
             self._derivation = Derivation(
                 parts, meshes[self.mesh], max(degrees, default=None), continuous, blank
             )
+        self.space = self._derivation.space
+        self._last: tuple[object, Function] | None = None
 
     def evaluate(self, fields: Mapping[str, Function], time: float | None) -> Function:
-        return self._derivation(self._keywords(fields, time))
+        """The last result is kept, as reports and files may both ask for it."""
+        if self._last is None or self._last[0] is not fields:
+            self._last = fields, self._derivation(self._keywords(fields, time))
+        return self._last[1]
 
     def _keywords(self, fields: Mapping[str, Function], time: float | None) -> dict[str, Any]:
         return {

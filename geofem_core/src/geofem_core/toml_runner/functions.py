@@ -19,6 +19,7 @@ def define_functions(root: Table, builder: ComponentBuilder) -> list[str]:
     )
     tests = (str(fields.table(name).values.get("test", "v")) for name in fields.values)
     variables = (*builder.parameters.trees, *root.table("data").values, *fields.values, *tests)
+    variables += (*root.table("history").values, builder.parameters.swept or "")
     library.variables = {unicodedata.normalize("NFKC", name) for name in variables}
     for key in tables.values:
         with tables.at(key):

@@ -22,6 +22,7 @@ from ..spaces.element_space import ElementSpace, place_keys
 from ..spaces.mesh_space import is_global
 from .data_files import DataField
 from .functions import define_functions
+from .groups import WithGroups
 from .stages import ComponentBuilder
 from .tables import Table, load
 
@@ -29,6 +30,7 @@ TABLES = (
     *("mesh", "meshes", "parameters", "fields", "terms", "jacobian", "dirichlet"),
     *("initial", "initial_rate", "quadrature", "detector", "solver", "exact", "report", "output"),
     *("periodic", "data", "derived", "time", "eigen", "adapt", "functions"),
+    *("groups", "history", "bounds", "sweep"),
 )
 MAIN_MESH = "mesh"
 PLACES = ("on", "over", "at", "mesh")
@@ -59,6 +61,12 @@ class ProblemFile:
         for key in ("mesh", "fields", "terms"):
             self.root.get(key)
         self.parameters = Parameters(self.root.table("parameters").values)
+        if "sweep" in self.root.values:
+            with (table := self.root.table("sweep")).at():
+                self.parameters.swept = checked_name(table.get("parameter", str))
+            self.parameters.trees.pop(self.parameters.swept, None)
+        self.followed: dict[str, str] = {}
+        """The field on whose cells each history variable lives."""
         self.builder = ComponentBuilder(path, self.parameters)
         self.function_digests = define_functions(self.root, self.builder)
         self.solver = self.component("solver", self.root, DEFAULTS["solver"])
@@ -80,14 +88,20 @@ class ProblemFile:
         tables = {name: others.table(name) for name in others.values}
         if MAIN_MESH in tables:
             raise InputError(f"meshes.{MAIN_MESH}: this name stands for the table [mesh]")
-        meshes = {}
-        for name, table in {MAIN_MESH: self.root.table("mesh"), **tables}.items():
-            self.providers[name] = self.builder.provider(table)
-            with table.at():
-                meshes[name] = distribute(self.providers[name])
+        meshes, tables = {}, {MAIN_MESH: self.root.table("mesh"), **tables}
+        groups = {n: self.root.table("groups").table(n) for n in self.root.table("groups").values}
+        homes = {n: self.mesh_name(table, tables) or MAIN_MESH for n, table in groups.items()}
+        for name, table in tables.items():
+            self.providers[name] = provider = self.builder.provider(table)
+            if own := {n: groups[n] for n in groups if homes[n] == name}:
+                provider = WithGroups(provider, table, own, self.parameters)
+            with located("" if own else table.place):
+                meshes[name] = distribute(provider)
         self.parameters.dim = meshes[MAIN_MESH].ambient_dim
         for name in self.parameters.trees.keys() & self.parameters.given_names():
             raise InputError(f"parameters.{name}: this name belongs to the coordinates or the time")
+        if self.parameters.given_names().count(self.parameters.swept or "") > 1:
+            raise InputError("sweep.parameter: this name belongs to the coordinates or to data")
         for name in self._data:
             with located(f"data.{name}"):
                 if checked_name(name) in {*self.parameters.trees, *self.parameters.given_names()}:
@@ -122,6 +136,14 @@ class ProblemFile:
                         )
                     taken.add(name)
             fields.append(Field(names[0], names[1], mesh, space, domain))
+        self.parameters.history = {}
+        for key in self.root.table("history").values:
+            with located(f"history.{key}"):
+                if checked_name(key) in taken:
+                    raise InputError(
+                        "this name belongs to a parameter, a field, data or a coordinate"
+                    )
+            self.parameters.history[checked_name(key)] = None
         for name in self.parameters.trees:  # Also those that nothing uses yet.
             with located(f"parameters.{name}"):
                 self.parameters.check(
@@ -151,6 +173,16 @@ class ProblemFile:
         value = table.get(key)
         with table.at(key):
             return self.parameters.formula(value, [field.name for field in fields])
+
+    def home(self, fields: Sequence[Field], meshes: Meshes, *formulas: Formula) -> str:
+        """The name of the mesh that holds these formulas, which may each live on another part."""
+        each = [{self.followed.get(need, need) for need in formula.needs} for formula in formulas]
+        name = _home_of(fields, set().union(*each))
+        if len({_home_of(fields, needs) for needs in each}) > 1 and isinstance(
+            part := meshes[name], Part
+        ):
+            return next(name for name, mesh in meshes.items() if mesh is part.whole)
+        return name
 
     def number(self, table: Table, key: str, *default: Any, kind: type = float) -> Any:
         """A number, or a constant expression."""
@@ -197,7 +229,7 @@ class ProblemFile:
             Where(**place)
         return place
 
-    def mesh_name(self, table: Table, meshes: Meshes) -> str | None:
+    def mesh_name(self, table: Table, meshes: Collection[str]) -> str | None:
         name: str | None = table.get("mesh", str, None)
         if name is not None and name not in meshes:
             with table.at("mesh"):
@@ -219,7 +251,7 @@ class ProblemFile:
         return {"quadrature": rule, "quadrature_degree": table.get("degree", int, None)}
 
 
-def home_of(fields: Sequence[Field], needs: Collection[str]) -> str:
+def _home_of(fields: Sequence[Field], needs: Collection[str]) -> str:
     """The mesh of an expression: that of its first field, or of its smallest part of a mesh."""
     used = sorted((f for f in fields if f.name in needs), key=lambda f: is_global(f.space))
     parts = [f for f in used if isinstance(f.domain, Part)]

@@ -30,6 +30,8 @@ class Step:
     frame: Fields
     row: Row
     label: str = "t"
+    position: float | None = None
+    """Its place in a series, if not `time`, since a series must rise."""
 
 
 class Outputs:
@@ -40,10 +42,10 @@ class Outputs:
     """
 
     def __init__(self, file: ProblemFile, meshes: Meshes) -> None:
-        table, self._timed = file.root.table("output"), file.parameters.timed
+        table, self._timed = file.root.table("output"), bool(file.parameters.clock)
         listed, self.every = table.get("files", str | list[str], []), table.get("every", int, 1)
         with table.at("every"):
-            if self.every < 1 or ("every" in table.values and not self._timed):
+            if self.every < 1 or ("every" in table.values and not file.parameters.timed):
                 raise InputError("this counts the steps of a problem with [time], from 1")
         with table.at("files"):
             paths = [
@@ -104,7 +106,10 @@ class Outputs:
             sheet.add([step.row for step in steps], earlier=steps[0].count)
         for step in steps:
             for output in self.series if step.frame else ():
-                output.append(step.time, _on_its_mesh(output, step.frame))
+                output.append(
+                    step.time if step.position is None else step.position,
+                    _on_its_mesh(output, step.frame),
+                )
             if self._selections:
                 self._keep(step)
 

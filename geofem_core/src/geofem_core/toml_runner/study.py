@@ -1,19 +1,21 @@
 """A problem file on given meshes: everything is checked, then solved, measured and written."""
 
+from ..weak_form.history import HistoryVariable
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..components.registry import name_of
-from ..errors import located
+from ..errors import SolveError, located, unknown
 from ..expressions.formulas import Formula
 from ..expressions.vocabulary import JACOBIAN_FUNCTIONS
 from ..fields.function import Function
 from ..forms.sampling import at_time, sample
 from ..input_output.results import Frame
-from .analyses import eigen_settings, refuse_clashes, time_settings
+from .analyses import eigen_settings, first_step, refuse_clashes, sweep_settings, time_settings
 from .derived import Derived
 from .measures import errors_of, range_of
 from .model import Meshes, ProblemFile
@@ -39,7 +41,7 @@ class Study:
             self.fields = fields = file.fields(meshes)
         meshes = {**meshes, **{field.mesh: field.domain for field in fields}}
         with watch("assembly"):
-            reader = TermReader(file, fields, meshes)
+            reader = TermReader(file, fields, meshes, first_step(file))
         with watch("check"):
             self._derived = {
                 n: Derived(file, n, fields, meshes) for n in root.table("derived").values
@@ -48,14 +50,22 @@ class Study:
             homes |= {each.mesh: meshes[each.mesh] for each in self._derived.values()}
             self._outputs = Outputs(file, homes) if with_output else None
             self._time = time_settings(file, self._outputs)
+            self._sweep, self._first = sweep_settings(file), first_step(file)
+            self._last = self._sweep["values"][-1] if self._sweep else self._time.get("end")
             self._start, self._exact = self._checked("initial"), self._checked("exact")
             if rates := self._checked("initial_rate"):
                 self._time["initial_rate"] = self._at_start(rates)
-            self._reports = Reports(file, fields, meshes, reader.constraints)
+            self._reports = Reports(file, fields, meshes, reader.constraints, self._derived)
         with watch("assembly"):
             self._jacobian = reader.terms(root.tables("jacobian"), JACOBIAN_FUNCTIONS)
             self._eigen = eigen_settings(file, reader)
             self._problem = reader.problem()
+        if self._sweep and file.parameters.swept not in file.parameters.used:
+            with located("sweep.parameter"):
+                raise unknown(
+                    "parameter in use called", file.parameters.swept, file.parameters.used
+                )
+        self._values: list[float] = []
         self.states: list[dict[str, Function]] = []
         self.eigenvalues: Any = None
         self._steps: Iterator[Any] = iter(())
@@ -68,6 +78,8 @@ class Study:
                     self.eigenvalues, solutions = problem.eigenpairs(solver=solver, **self._eigen)
             elif self._time:
                 solutions = [self._evolved(guess)]
+            elif self._sweep:
+                solutions = [self._swept(guess)]
             else:
                 solutions = [problem.solve(solver, guess=guess, jacobian=self._jacobian or None)]
         self._watch.seconds["assembly"] += problem.record.assembly_seconds
@@ -76,9 +88,12 @@ class Study:
 
     def finish(self) -> tuple[dict[str, Function], dict[str, Any]]:
         """Measure and write. Returns all fields by name, and the summary."""
-        problem, time, outputs = self._problem, self._time.get("end"), self._outputs
+        problem, time, outputs = self._problem, self._last, self._outputs
         with self._watch("report"):
-            reports = [self._reports.evaluate(state, time, problem) for state in self.states]
+            reports, locations = [], []
+            for state in self.states:
+                reports.append(self._reports.evaluate(state, time, problem))
+                locations.append(self._reports.locations)
             errors = self._errors(time)
             states = [self._with_derived(state, time) for state in self.states]
         solved, report, frames = states[0], reports[0], [Frame(states[0])]
@@ -87,6 +102,9 @@ class Study:
             solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
             report = {name: [each[name] for each in reports] for name in report}
         summary = self._summary(solved, errors, report)
+        if locations[0]:
+            each = {name: as_json([own[name] for own in locations]) for name in locations[0]}
+            summary["locations"] = {n: x if self._eigen else x[0] for n, x in each.items()}
         with self._watch("output"):
             if outputs:
                 outputs.finish(solved, self._rows(reports), frames, summary)
@@ -96,7 +114,7 @@ class Study:
     def _rows(self, reports: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """Those of the sheets. In time they are filled step by step instead."""
         if not self._eigen:
-            return [] if self._time else reports
+            return [] if self._time or self._sweep else reports
         return [{"mode": i, "eigenvalue": self.eigenvalues[i]} | r for i, r in enumerate(reports)]
 
     def _summary(self, solved: Fields, errors: Any, report: dict[str, Any]) -> dict[str, Any]:
@@ -124,6 +142,8 @@ class Study:
             "iterations": info.iterations,
             **({"newton_iterations": len(info.history) - 1} if info.history else {}),
             **({"steps": problem.record.steps} if self._time else {}),
+            **({"values": self._values} if self._sweep else {}),
+            **({"limit_points": [*problem.record.limits]} if problem.record.limits else {}),
             **({"eigenvalues": as_json(self.eigenvalues)} if self._eigen else {}),
             "residual": info.residual,
             "ranges": dict(range_of(*field) for field in solved.items()),
@@ -141,16 +161,8 @@ class Study:
             self._steps = problem.evolve(initial, solver=self.file.solver, **settings)
         unwritten: list[Step] = []
         for time, solution in self._steps:
-            state, frame, row = self._named(solution), {}, {}
-            last = time == settings["end"]
-            count = problem.record.steps
-            if outputs and outputs.wants_frame(count, last):
-                with self._watch("output"):
-                    frame = self._with_derived(state, time)
-            if outputs and outputs.wants_rows:
-                with self._watch("report"):
-                    row = {"t": time, **self._reports.evaluate(state, time, problem)}
-            unwritten.append(Step(count, time, frame, row))
+            last, count = time == settings["end"], problem.record.steps
+            unwritten.append(self._step(count, time, solution, last))
             if count:  # The start alone is not worth an earlier run's results.
                 if outputs:
                     with self._watch("output"):
@@ -160,10 +172,45 @@ class Study:
                 break
         return solution
 
+    def _swept(self, guess: list[Any]) -> Any:
+        """Likewise through the values. If a step fails, what was reached is written first."""
+        outputs, values, name = self._outputs, self._sweep["values"], self.file.parameters.swept
+        rising = self._sweep["method"].takes_each_value and (np.diff(values) > 0).all()
+        if outputs and outputs.series and not rising:
+            self.file.notes[f"the series counts the steps, since {name} need not rise"] = None
+        steps = self._problem.sweep("t", solver=self.file.solver, guess=guess, **self._sweep)
+        try:
+            for count, (self._last, solution) in enumerate(steps):
+                self._values.append(self._last)
+                self.states = [self._named(solution)]
+                # Which step is the last is not known beforehand, so each has its frame.
+                step = self._step(count, self._last, solution, last=True)
+                with self._watch("output"):
+                    if outputs:
+                        outputs.add_steps([step if rising else replace(step, position=count)])
+        except SolveError as error:
+            if self._values and (files := self.finish()[1]["files"]):
+                error.args = (
+                    f"{str(error).rstrip('.')}. What was reached is in {', '.join(files)}.",
+                )
+            raise
+        return solution
+
+    def _step(self, count: int, time: float, solution: Sequence[Function], last: bool) -> Step:
+        outputs, state, frame, row = self._outputs, self._named(solution), {}, {}
+        label = self.file.parameters.clock or ""
+        if outputs and outputs.wants_frame(count, last):
+            with self._watch("output"):
+                frame = self._with_derived(state, time)
+        if outputs and outputs.wants_rows:
+            with self._watch("report"):
+                row = {label: time, **self._reports.evaluate(state, time, self._problem)}
+        return Step(count, time, frame, row, label)
+
     def _checked(self, key: str) -> dict[str, Formula]:
         """The table's formulas, each tried at one point."""
         formulas = self.file.by_field(key, self.fields)
-        time = self._time.get("end" if key == "exact" else "start")
+        time = self._last if key == "exact" else self._first
         for field in self.fields:
             if field.name in formulas:
                 mesh, formula = field.domain, formulas[field.name]
@@ -174,13 +221,16 @@ class Study:
 
     def _at_start(self, formulas: dict[str, Formula]) -> list[Any]:
         given = (formulas[f.name].coefficient() if f.name in formulas else 0.0 for f in self.fields)
-        return [at_time(value, self._time.get("start", 0.0)) for value in given]
+        return [at_time(value, self._first) for value in given]
 
     def _named(self, solution: Sequence[Function]) -> dict[str, Function]:
         return {field.name: u for field, u in zip(self.fields, solution, strict=True)}
 
     def _with_derived(self, state: Fields, time: float | None) -> dict[str, Function]:
         fields = dict(state)
+        for name, variable in self.file.parameters.history.items():
+            assert isinstance(variable, HistoryVariable)
+            fields[name] = variable.cell_means()
         for name, derived in self._derived.items():
             with located(f"derived.{name}"):
                 fields[name] = derived.evaluate(state, time)

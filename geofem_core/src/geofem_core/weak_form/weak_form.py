@@ -47,6 +47,7 @@ class WeakForm:
         base: The stages and the coefficients.
         time: What forms find as `at.t` at first; None if there is no time.
         offers_state: Whether forms find the present state as `at.u`.
+        swept: A keyword that stands for the time, as the parameter of a sweep does.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class WeakForm:
         base: Integration,
         time: float | None = None,
         offers_state: bool = False,
+        swept: str = "",
     ) -> None:
         self.spaces, self._clock = spaces, Clock(time)
         self._starts = offsets(spaces)
@@ -67,6 +69,7 @@ class WeakForm:
             state["u"] = self._state[: len(spaces)] if many else self._state[0]
         self._snapshots = Snapshots(spaces)
         known: list[Any] = [base.coefficients, state, self._snapshots, self._clock]
+        known[:0] = [{swept: self._clock}] if swept else []
         keywords = getattr(base.coefficients, "given", base.coefficients)
         base = replace(base, coefficients=ChainMap(*known))
         variables = {n: q for n, q in keywords.items() if isinstance(q, HistoryVariable)}

@@ -1,0 +1,14 @@
+// A quarter of a roller of radius 10 mm that stands on y = 0, with fine cells where it touches.
+Point(1) = {0, 0.01, 0, 2e-3};
+Point(2) = {0, 0, 0, 1e-5};
+Point(3) = {0.01, 0.01, 0, 2e-3};
+Line(1) = {1, 2};
+Circle(2) = {2, 1, 3};
+Line(3) = {3, 1};
+Curve Loop(1) = {1, 2, 3};
+Plane Surface(1) = {1};
+Physical Surface("steel") = {1};
+Physical Curve("middle") = {1};
+Physical Curve("rim") = {2};
+Physical Curve("top") = {3};
+Mesh.ElementOrder = 2;

@@ -1,0 +1,21 @@
+// A quarter of a thick tube with radii of 0.1 m and 0.2 m, in quadrilaterals of degree 2.
+Point(1) = {0, 0, 0};
+Point(2) = {0.1, 0, 0};
+Point(3) = {0.2, 0, 0};
+Point(4) = {0, 0.2, 0};
+Point(5) = {0, 0.1, 0};
+Line(1) = {2, 3};
+Circle(2) = {3, 1, 4};
+Line(3) = {4, 5};
+Circle(4) = {5, 1, 2};
+Curve Loop(1) = {1, 2, 3, 4};
+Plane Surface(1) = {1};
+Transfinite Curve{1, 2, 3, 4} = 9;
+Transfinite Surface{1};
+Recombine Surface{1};
+Physical Surface("steel") = {1};
+Physical Curve("bottom") = {1};
+Physical Curve("outer") = {2};
+Physical Curve("left") = {3};
+Physical Curve("inner") = {4};
+Mesh.ElementOrder = 2;
