@@ -11,12 +11,13 @@ from scipy.sparse import csr_array, eye_array
 
 from ..arrays.dense import Indices, Numbers
 from ..arrays.sparse import stacked
-from ..errors import warn_at_caller
+from ..errors import InputError, warn_at_caller
 from .directions import SMOOTH
 from .dirichlet import Constraint
 from .elimination import ALIKE, eliminated
 from .ties import Ties
 
+_DEPENDENT = 1e-10
 _SLIGHT = 0.15  # Walls that meet at a smaller angle are hardly meant as a corner.
 
 
@@ -51,13 +52,17 @@ class Combinations:
         of_walls = np.array([condition._follows_wall for condition, _ in conditions])[ranks]
         # A periodic side and its image each see half of a wall, so their normals differ a little.
         images = of_walls & (abs(rows)[:, ties.dofs].sum(axis=1) > 0)
-        self._order = order = np.lexsort([images, -ranks])  # The later condition holds.
+        exact = np.array([condition._exact for condition, _ in conditions])[ranks]
+        self._order = order = np.lexsort([images, -ranks, exact])  # The later condition holds.
         self._rows, self._owners = rows[order], ranks[order]
-        alike = np.where(images, np.tan(SMOOTH), ALIKE)[order]
-        found = eliminated(ties.folded_rows(self._rows), alike)
+        alike = np.select([images, exact], [np.tan(SMOOTH), _DEPENDENT], ALIKE)[order]
+        found = eliminated(folded := ties.folded_rows(self._rows), alike)
+        self._implied = np.setdiff1d(np.flatnonzero(exact[order]), found.equations)
+        self._implied_by = csr_array(folded[self._implied][:, found.pivots])
         self.pivots, self._combination = found.pivots, found.combination
         self.rest = csr_array(identity[found.pivots].T @ found.rest)
         on_walls = abs(self._rows[found.equations]) @ abs(rows[of_walls]).sum(axis=0) > 0
+        on_walls &= ~exact[order][found.equations]
         if count := np.count_nonzero(on_walls & (found.novelty < _SLIGHT)):
             warn_at_caller(
                 f"at {count} nodes, two conditions hold directions that are nearly the same, so "
@@ -68,7 +73,15 @@ class Combinations:
     def values(self, weighted: Sequence[Numbers], plain: Numbers) -> Numbers:
         """z[pivots], from the values of the conditions with weights, and the others' within x."""
         given = np.concatenate([*weighted, plain[self._plain]])
-        return np.asarray(self._combination @ given[self._order])
+        values, asked = self._combination @ given[self._order], given[self._order[self._implied]]
+        sizes = abs(self._implied_by) @ np.abs(values) + np.abs(asked)
+        if count := np.count_nonzero(
+            np.abs(self._implied_by @ values - asked) > 1e-8 * sizes + 1e-13 * np.abs(given).max()
+        ):
+            raise InputError(
+                f"{count} equations of a tie contradict its others, or other conditions"
+            )
+        return np.asarray(values)
 
     def forces(self, position: int, folded: Numbers) -> Numbers:
         """What one condition exerts on the unknowns, given the folded residual."""

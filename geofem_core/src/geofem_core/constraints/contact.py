@@ -38,20 +38,23 @@ class Contact:
                 f"{wanting[broken].max():.3g}"
             )
         self._kept = np.flatnonzero(lengths > ALIKE)
-        self._lengths, self._near = lengths[self._kept], 1e-7 * sizes[self._kept]
+        self._lengths, self._limits = lengths[self._kept], np.abs(limits[self._kept])
         unit_rows = csr_array(diags_array(1 / self._lengths) @ rows[self._kept])
         self.inequalities = Inequalities(unit_rows, wanting[self._kept] / self._lengths)
 
     def overstep(self, x: Numbers) -> float:
         """How far x lies beyond the bounds; 0 if that is no more than a solver's tolerance."""
         beyond = -self.inequalities.gaps(x[self._partition.free])
-        return float(beyond.max(where=beyond > self._near, initial=0))
+        return float(beyond.max(where=beyond > self._near(x), initial=0))
+
+    def _near(self, x: Numbers) -> Floats:
+        return np.asarray(1e-7 * (self._limits + np.abs(x[self._weights.indices]).max()))
 
     def forces(self, x: Numbers, residual: Numbers) -> dict[Bound, Floats]:
         """What each bound exerts on the unknowns, at a solution x with that residual."""
         partition, own = self._partition, self.inequalities
         force, gaps = partition.restricted(residual), own.gaps(x[partition.free])
-        touching = np.flatnonzero(gaps <= self._near)
+        touching = np.flatnonzero(gaps <= self._near(x))
         touching = touching[np.argsort(-(own.rows @ force)[touching], kind="stable")]
         multipliers = np.zeros(self._weights.shape[0])
         found = own.holding(touching)[1].T @ force

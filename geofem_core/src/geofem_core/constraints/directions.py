@@ -125,9 +125,10 @@ def _normals(space: MeshSpace, group: Group) -> tuple[Indices, Floats]:
     walls = connected_components(graph, directed=False)[1]
     summed = csr_array((np.ones(count), (walls, np.arange(count))))
     # The function of a vertex of a quadratic triangle has no integral, and so gives no direction.
+    # Then the facets' own normals serve, which are the same on flat ones.
     moments, means = summed @ moments, summed @ (sizes[:, None] * own)
-    telling = (moments * means).sum(axis=1) > 0.02 * (means**2).sum(axis=1)
-    normals = np.where(telling[:, None], moments, means)
+    integrals = ((moments * means).sum(axis=1) / (means**2).sum(axis=1))[:, None]
+    normals = np.sign(integrals) * moments if np.abs(integrals).min() > 0.2 else means
     listed = np.empty(len(normals), int)
     listed[walls] = nodes
     return listed, normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -42,6 +42,7 @@ class Constraint:
     weights: csr_array | None = None
     _gram: csr_array | None = None  # Of the functions on the group, if the values are a fit there.
     _follows_wall: bool = False  # The weights are normals or tangents, and so only approximate.
+    _exact: bool = False  # It yields to all others, and must hold all the same.
 
 
 _Read = Callable[[Data], Numbers]

@@ -92,7 +92,7 @@ class DofPartition:
                 np.arange(s.size) + start for s, start in zip(given.spaces, starts, strict=True)
             )
             dofs = np.concatenate(list(places))
-            return Constraint(given.spaces[0], dofs, given.values, given.weights), dofs
+            return Constraint(given.spaces[0], dofs, given.values, given.weights, _exact=True), dofs
         dofs = self._start_of(given) + given.dofs
         if given.weights is None and turned[dofs].any():
             return replace(given, weights=eye_array(len(dofs), format="csr")), dofs

@@ -42,6 +42,7 @@ class Scope:
         probing: The call is to find out what the form is. Of its values, only constants are kept.
         strayed: In a nonlinear solve, it gets the reason if an iterate leaves a function's range.
         unknowns: In a term of a Problem, what history variables are updated from.
+        updating: The history variables whose updates are running.
     """
 
     points: int = -1
@@ -58,6 +59,7 @@ class Scope:
     probing: bool = False
     strayed: list[str] | None = None
     unknowns: Unknowns | None = None
+    updating: tuple[object, ...] = ()
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

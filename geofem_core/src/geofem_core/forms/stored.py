@@ -38,19 +38,13 @@ class Deferred(Expression):
 
     def __init__(self, compute: Callable[[], Expression]) -> None:
         self._compute = compute
-        self._known: tuple[object, Expression | None] | None = None
+        self._known: tuple[object, Expression] | None = None
 
     @property
     def entries(self) -> NDArray[np.object_]:  # type: ignore[override]
         unknowns = scope.current().unknowns
         if self._known is None or self._known[0] is not unknowns:
-            self._known = unknowns, None
             self._known = unknowns, self._compute()
-        if self._known[1] is None:
-            raise FormError(
-                "a history variable's update needs its own result; take its value from the last "
-                "step with previous"
-            )
         return self._known[1].entries
 
 
@@ -66,7 +60,13 @@ class Remembered(Deferred):
             unknowns = scope.current().unknowns
             if unknowns is None or not any(space is stored._follows for space in unknowns.spaces):
                 return _bare(read(stored.values, ""))
-            new = lift(stored._update(unknowns.given, at()))
+            if stored in (updating := scope.current().updating):
+                raise FormError(
+                    "a history variable's update needs its own result; take its value from the "
+                    "last step with previous"
+                )
+            with scope.entered(updating=(*updating, stored)):
+                new = Expression(lift(stored._update(unknowns.given, at())).entries)
             if new.shape != before.shape:
                 raise FormError(
                     f"a history variable starts as {describe_shape(before.shape)}, but its update "

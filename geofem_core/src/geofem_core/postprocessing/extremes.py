@@ -4,7 +4,7 @@ The expression is sampled on a lattice in every cell. In the few best cells the 
 drawn together round its best point, so an extreme between the nodes is found too.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,11 @@ from ..integrals.keywords import Keywords
 from ..integrals.regions import Where
 from ..meshes.mesh import GroupNames, Mesh, checked_mesh
 from ..meshes.pieces import Pieces
+from ..meshes.product_rules import product_rule
 from ..meshes.simplex import lattice
 from ..spaces.point_space import point_spaces
 
-_CANDIDATES, _ROUNDS = 4, 16
+_PIECES, _CANDIDATES, _ROUNDS = 32, 3, 9
 
 
 class Extremes(NamedTuple):
@@ -83,7 +84,7 @@ def peaks(
             for q, m in np.argwhere(~np.isfinite(values))[:1]:
                 raise NotFiniteError(f"this is NaN or infinite at {format_point(block.x[:, q, m])}")
             for sign in signs:
-                found[sign] += _best_of(block, sign * values)
+                found[sign].append(_best_of(block, sign * values))
         return 0.0
 
     stages = Stages(_Lattice(parts), detector=integration.stages.detector)
@@ -92,9 +93,9 @@ def peaks(
     )
     results = []
     for sign in signs:
-        # Threads finish in any order, so a tie goes by the place.
         best = sorted(found[sign], key=_Candidate.rank)[:_CANDIDATES]
-        best = best if point_spaces(spaces) else [_closer(each, integrand, sign) for each in best]
+        if not point_spaces(spaces):
+            best += [closer for each in best for closer in _closer(each, integrand, sign)]
         own = [each.rank() for each in best]
         value, *place = min(rank for ranks in mesh.team.gather(own) for rank in ranks)
         digits = 10 - int(np.log10(np.ptp(mesh.points, axis=0).max()))
@@ -117,42 +118,45 @@ class _Lattice(QuadratureRule):
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    """The best of the `points` of one piece: its `index`, its place, and the signed value."""
+    """The best point of a block: its signed value, its place, and its `point` in its piece.
+
+    That piece is the first of the `pieces`, and the others are the next best.
+    """
 
     value: float
     place: Floats
-    piece: Pieces
-    points: Floats
-    index: int
+    point: Floats
+    pieces: Pieces
 
     def rank(self) -> tuple[float, ...]:
+        """Threads finish in any order, so a tie goes by the place."""
         return (-self.value, *self.place.tolist())
 
 
-def _best_of(block: Block, values: Floats) -> list[_Candidate]:
-    points, best = values.argmax(axis=0), values.max(axis=0)
-    return [
-        _Candidate(
-            float(best[m]),
-            block.x[:, points[m], m].copy(),
-            block.pieces.take(np.array([m])),
-            block.rule.points,
-            points[m],
-        )
-        for m in np.argsort(-best, kind="stable")[:_CANDIDATES]
-    ]
+def _best_of(block: Block, values: Floats) -> _Candidate:
+    order = np.argsort(-values.max(axis=0), kind="stable")[:_PIECES]
+    q, m = values[:, order[0]].argmax(), order[0]
+    place = block.x[:, q, m].copy()
+    return _Candidate(float(values[q, m]), place, block.rule.points[q], block.pieces.take(order))
 
 
-def _closer(best: _Candidate, integrand: Integrand, sign: int) -> _Candidate:
-    """Each round halves the lattice about the best point, and so stays within the piece."""
-    centre, dim = best.points[best.index], best.piece.dim
-    rng, whole = np.random.default_rng(0), best.points
-    # Means of lattice points fill the gaps between them.
-    whole = np.vstack([whole, rng.dirichlet(np.full(len(whole), 1 / len(whole)), 64) @ whole])
-    for count in range(_ROUNDS if dim else 0):
-        points = centre + 0.5**count * (whole - centre)
-        block = Block(best.piece, Rule(points, np.zeros(len(points))))
-        (found,) = _best_of(block, sign * integrand.values(block))
-        if found.value > best.value + 1e-14 * abs(best.value):
-            best, centre = found, points[found.index]
-    return best
+def _closer(first: _Candidate, integrand: Integrand, sign: int) -> list[_Candidate]:
+    """A finer lattice picks some pieces. In each it shrinks about its best point."""
+    if not 0 < first.pieces.dim <= 3:
+        return []
+    finer = _Lattice(8).rule
+    whole = product_rule(first.pieces.cell_shape, 0, lambda dim, _: astuple(finer(dim, 0)))[0]
+
+    def best_at(pieces: Pieces, points: Floats) -> _Candidate:
+        block = Block(pieces, Rule(points, np.zeros(len(points))))
+        return _best_of(block, sign * integrand.values(block))
+
+    chosen, found = best_at(first.pieces, whole).pieces, []
+    for index in range(min(len(chosen), _CANDIDATES)):
+        best = best_at(chosen.take(np.array([index])), whole)
+        for count in range(1, _ROUNDS):
+            best = best_at(best.pieces, best.point + 0.4**count * (whole - best.point))
+            if count == 2 and best.value <= first.value + 1e-12 * abs(first.value):
+                break
+        found.append(best)
+    return [best for best in found if best.value > first.value + 1e-12 * abs(first.value)]

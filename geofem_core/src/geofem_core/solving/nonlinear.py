@@ -164,14 +164,12 @@ class NonlinearSystem:
         if "energy" in keywords and self._has_energy(start):
             options["energy"] = lambda y: self._energy(partition.extended(y, start))
         guess = start[partition.free]
-        unbalanced = function
+        unbalanced, contact = function, None
         if partition.bounds:
             if "bounds" not in keywords:
                 raise InputError(f'the solver {name_of(solver)} takes no bounds; "newton" does')
-            options["bounds"] = limits = Contact(
-                partition, start, self._weak_form.time
-            ).inequalities
-            diagonal = step.last.diagonal
+            contact, diagonal = Contact(partition, start, self._weak_form.time), step.last.diagonal
+            options["bounds"] = limits = contact.inequalities
 
             def unbalanced(y: Floats) -> Floats:
                 return limits.balance(y, function(y), diagonal)[0]
@@ -180,6 +178,10 @@ class NonlinearSystem:
         solution = solver.find_root(function, jacobian, guess.copy(), **options)
         try:
             solution.x = y = as_vector(solution.x, len(guess), "its result")
+            if contact and (beyond := contact.overstep(partition.extended(y, start))):
+                raise SolveError(
+                    f"its result is {beyond:.3g} beyond the bounds; can they all hold?"
+                )
             last, rtol = unbalanced(y), getattr(solver, "rtol", 0.0)
             solution.residual = checked_residual(
                 by_components(step.last),

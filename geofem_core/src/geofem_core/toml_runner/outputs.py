@@ -13,7 +13,13 @@ from ..errors import InputError, located
 from ..fields.function import Function
 from ..input_output.csv_file import CsvFile, Row
 from ..input_output.results import Frame, Results, Selection
-from ..input_output.staging import KeptElsewhereError, check_place, refuse_overwriting
+from ..input_output.staging import (
+    KeptElsewhereError,
+    check_place,
+    followed,
+    refuse_overwriting,
+    writing,
+)
 from ..input_output.write import Output, planned, write_all, writer_name
 from ..spaces.element_space import mesh_of
 from .model import MAIN_MESH, Meshes, ProblemFile
@@ -68,6 +74,7 @@ class Outputs:
                     self._outputs.append(
                         planned(target, meshes[mesh], writer, file.builder.inputs, **options)
                     )
+        self._is_first_rank = not file.team.rank
         self._own_sheets = [] if file.team.rank else self.sheets
         self.series = [output for output in self._outputs if self._timed and output.is_series]
         self._selections = {
@@ -99,6 +106,12 @@ class Outputs:
     @property
     def writers(self) -> list[str]:
         return [name_of(output.writer) for output in self._outputs]
+
+    def clear_series(self) -> None:
+        """A series keeps what an earlier run put before its first step, unless this is called."""
+        for output in self.series if self._is_first_rank else ():
+            with located(output.path), writing():
+                followed(output.path).unlink(missing_ok=True)
 
     def add_steps(self, steps: Sequence[Step]) -> None:
         """The sheets go first, as one that cannot be continued must stop all writing."""

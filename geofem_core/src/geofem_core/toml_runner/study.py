@@ -1,6 +1,5 @@
 """A problem file on given meshes: everything is checked, then solved, measured and written."""
 
-from ..weak_form.history import HistoryVariable
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ from ..expressions.vocabulary import JACOBIAN_FUNCTIONS
 from ..fields.function import Function
 from ..forms.sampling import at_time, sample
 from ..input_output.results import Frame
+from ..weak_form.history import HistoryVariable
 from .analyses import eigen_settings, first_step, refuse_clashes, sweep_settings, time_settings
 from .derived import Derived
 from .measures import errors_of, range_of
@@ -186,6 +186,8 @@ class Study:
                 # Which step is the last is not known beforehand, so each has its frame.
                 step = self._step(count, self._last, solution, last=True)
                 with self._watch("output"):
+                    if outputs and not count:
+                        outputs.clear_series()
                     if outputs:
                         outputs.add_steps([step if rising else replace(step, position=count)])
         except SolveError as error:

@@ -10,7 +10,6 @@ meets the bounds exactly, and does not depend on them.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +23,7 @@ RoughSolve = Callable[[Floats, float], Solution]
 
 _QUICK, _MOST = 6, 100  # Solves without springs: before those are tried, and after.
 _MANY = 100  # A set that grows by so many at once has far to go.
-_FIRMER = 5
+_FIRMER, _SLOWED = 5, 0.55
 _ROUGH = 1e-3
 _APART = 1e-3  # The diagonal entry of a held unknown, as a share of its own.
 
@@ -54,10 +53,11 @@ class ActiveSet:
         """The step, and the solve for further corrections that hold the same bounds."""
         left, active = self._balance()
         goal = rtol * float(np.linalg.norm(left))
-        settled = False
-        with suppress(SolveError):  # Until some bounds hold, the body may be free to fly off.
-            settled = self._iterate(active, goal, rtol, _QUICK)
-        if not (settled or self._iterate(self._by_springs(), goal, rtol, _MOST)):
+        try:
+            soft = None if self._iterate(active, goal, rtol, _QUICK) else self._by_springs()
+        except SolveError:  # Until some bounds hold, the body may be free to fly off.
+            soft = self._by_springs(floats=True)
+        if soft is not None and not self._iterate(soft, goal, rtol, _MOST):
             raise SolveError("no set of active bounds was found; do they contradict each other?")
         assert self._last is not None
         return replace(self._last[0], x=self._step), self._last[1]
@@ -110,16 +110,17 @@ class ActiveSet:
         self._move(closing + free @ found.x)
         self._last = found, solve
 
-    def _by_springs(self) -> Indices:
+    def _by_springs(self, floats: bool = False) -> Indices:
         """A set that is nearly right. The first springs are as soft as the body was in its step."""
         bounds, stiffness, self._last = self._bounds, self._stiffness, None
         work = abs(self._step @ (self._force - self._first_force))
         squares = stiffness @ (bounds.rows @ self._step) ** 2
-        share = float(np.clip(work / squares if squares else 0.0, 1e-8, 0.04))
+        share = float(np.clip(work / squares if squares else 0.0, 1e-6 if floats else 1e-10, 0.04))
+        moved, repeats = np.inf, 0
         while True:
             gaps = self._gaps()
             # Far weaker springs on the other bounds keep a floating body from being singular.
-            springs = bounds.springs(share * stiffness * np.where(gaps < 0, 1, 1e-4))
+            springs = bounds.springs(share * stiffness * np.where(gaps < 0, 1, 1e-2 * floats))
             pull = bounds.rows.T @ (share * stiffness * np.minimum(gaps, 0))
             solve = self._inverse(csr_array(self._matrix + springs))
             self._move(solve(-self._force - pull, _ROUGH).x)
@@ -127,7 +128,10 @@ class ActiveSet:
             broken = self._gaps() < 0
             if share >= 1:
                 return np.flatnonzero(broken)
-            share *= _FIRMER ** (3 if np.array_equal(broken, gaps < 0) else 1)
+            # Stiffer springs move the rim of the set less far, so they wait until it has slowed.
+            before, moved = moved, np.count_nonzero(broken != (gaps < 0))
+            repeats = repeats + 1 if moved > _SLOWED * before and repeats < 3 else 0
+            share *= 1 if repeats else _FIRMER ** (1 if moved else 3)
 
 
 def _reduced(matrix: csr_array, free: csr_array, diagonal: Floats) -> csr_array:
