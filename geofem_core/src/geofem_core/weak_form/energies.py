@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..errors import FormError
 from ..forms.at import At
+from ..forms.dual import Dual
 from ..forms.expression import Expression, Operand, describe_shape
 from ..forms.integrand import Form, returned
 from ..forms.variation import variation, varied
@@ -31,5 +32,15 @@ def residual_of(energy: Energy) -> Form:
             return Expression(variation(density.entries.item()))
         except RecursionError:
             raise FormError("this energy is nested too deeply to be differentiated") from None
+
+    return form
+
+
+def symmetric(hessian: Form) -> Form:
+    """The same, with one array for C_ab and C_ba. An operator can then do half of the work."""
+
+    def form(u: Expression, v: Expression, at: At) -> Dual:
+        terms = hessian(u, v, at).terms
+        return Dual({(a, b): terms.get((b, a), c) if b < a else c for (a, b), c in terms.items()})
 
     return form

@@ -30,7 +30,7 @@ from ..meshes.seams import Seam
 from ..spaces.element_space import mesh_of
 from ..spaces.layout import Spaces
 from ..spaces.point_space import PointSpace, point_spaces
-from .energies import Energy
+from .energies import Energy, symmetric
 from .overlaps import check_overlap
 from .storage import Snapshots, Storage
 
@@ -122,7 +122,9 @@ class FormTerm:
             return vector_of(
                 self._operator_for(blocks.linear(i)), blocks.tests[i], blocks.integration
             )
-        return self._matrix(blocks.bilinear(i, j), i, j)
+        form = blocks.bilinear(i, j)
+        is_hessian = self.term.energy is not None and i == j and not self._remembers
+        return self._matrix(symmetric(form) if is_hessian else form, i, j)
 
     def energy(self) -> float:
         """That of a nonlinear term which has one, at the present state, by the residual's rule."""
