@@ -140,7 +140,7 @@ def test_mistakes_are_named():
         (lambda: gf.periodic(V, "xmin", "ymax"), "no shifted copy"),
         (lambda: gf.periodic(V, "xmin", ["xmax", "ymax"]), "no shifted copy"),
         (lambda: gf.periodic(V, "xmin", "xmin"), "lie on each other"),
-        (lambda: gf.periodic(lagrange(V.mesh, 0), "xmin", "xmax"), "discontinuous"),
+        (lambda: gf.periodic(lagrange(V.mesh, 0), "xmin", "xmax", phase=1.0), "no phase"),
         (lambda: gf.Problem(mass, V, [*torus(V), gf.periodic(V, "xmax", "xmin")]), "circle"),
     ]:
         with pytest.raises(gf.InputError, match=message):

@@ -1,5 +1,8 @@
 """geofem: finite elements from swappable stages. `geofem_core.extend` serves plugin authors."""
 
+from .adjoints.objective import Objective
+from .adjoints.readings import Readings
+from .adjoints.taylor import taylor_test
 from .analyses.adapt import adapt, jump_indicator
 from .analyses.problem import Problem
 from .components.registry import hookimpl, register
@@ -90,9 +93,11 @@ __all__ = [
     "MeshProvider",
     "MeshSpace",
     "NonlinearSolver",
+    "Objective",
     "Operator",
     "Problem",
     "QuadratureRule",
+    "Readings",
     "Results",
     "Rule",
     "Run",
@@ -159,6 +164,7 @@ __all__ = [
     "side",
     "solve",
     "sym",
+    "taylor_test",
     "tie",
     "trace",
     "where",

@@ -31,11 +31,10 @@ from ..interpolation.interpolate import interpolate
 from ..linear_algebra.linear_system import Matrix, as_square_matrix, as_vector
 from ..linear_algebra.solution import Solution
 from ..linear_algebra.solver import SolverChoice, linear_solver
-from ..null_spaces.motions import constants_in, true_constant
+from ..null_spaces.motions import reaction_units
 from ..search.detector import DetectorChoice
 from ..solving.equations import Equations
 from ..spaces.basis_list import SpaceOrFields
-from ..spaces.mesh_space import MeshSpace
 from ..sweeps.continuation import Continuation, make_continuation
 from ..sweeps.sweep_equations import SweepEquations
 from ..sweeps.sweeping import checked_values, sweeping
@@ -185,25 +184,13 @@ class Problem:
             checkpoint_seconds: The time between checkpoints.
             initial_rate: For `dt(dt(u))`: dt(u) at the start, like `initial`. Zero by default.
         """
-        if "t" in self._keywords:
-            raise InputError('the keyword "t" would hide the time; give it another name')
-        method = make_scheme(scheme)
-        name = name_of(method)
-        if tolerance is not None and not method.takes_tolerance:
-            raise InputError(f'the scheme "{name}" takes no tolerance; "adaptive" and "sdirk4" do')
-        schedule = Schedule(
-            start, end, step, method.default_tolerance if tolerance is None else tolerance
+        method, schedule, weak_form = self._in_time(
+            self._terms, start, end, step, scheme, tolerance, initial_rate is not None
         )
-        early = start + min(step, end - start) / 2  # At the start itself, data may be singular.
-        weak_form = self._weak_form(early)
-        if (has_inertia := 2 in weak_form.orders) and not method.takes_second_derivative:
-            raise InputError(f'the scheme "{name}" cannot take dt(dt(u)); use "generalized_alpha"')
-        if initial_rate is not None and not has_inertia:
-            raise InputError("an initial_rate needs a term with dt(dt(u))")
+        name, has_inertia = name_of(method), 2 in weak_form.orders
         steps = 10 if schedule.tolerance else schedule.count  # About so many share a matrix.
         equations = Equations(weak_form, self._partition, solver, steps=steps)
-        rate = self._vector(0.0 if initial_rate is None else initial_rate)
-        first = equations.promoted(self._vector(initial) + 0 * rate, early)
+        first, rate = self._first_state(equations, initial, initial_rate)
         saving = None
         if checkpoint is not None:
             given, starts = (start, end, step, tolerance or 0), [first, rate][: 1 + has_inertia]
@@ -303,21 +290,7 @@ class Problem:
             solver: The linear solver for the shifted matrix, or its preconditioner.
             eigensolver: The method that finds them; "arpack" by default.
         """
-        if not fits(count, int) or not (
-            near is None or (fits(near, complex) and np.isfinite(near))
-        ):
-            raise InputError("count must be a whole number, and near a finite one")
-        self._partition.refuse_bounds("an eigenvalue problem")
-        require_room_for(count, self._partition)
-        self._partition.warn_of_stale_values()
-        forms = [self._steady_form(terms) for terms in (self._terms, mass)]
-        if (
-            any(weak_form.nonlinear or weak_form.load().any() for weak_form in forms)
-            or self._partition.values.any()
-        ):
-            raise InputError(
-                "an eigenvalue problem must be linear, with no load and zero boundary values"
-            )
+        forms = self._pencil(self._terms, mass, count, near)
         matrices = [weak_form.linear_part()[0] for weak_form in forms]
         seconds = sum(weak_form.parts.seconds for weak_form in forms)
         del forms  # They hold the matrices too.
@@ -338,15 +311,8 @@ class Problem:
         if self._solved is None:
             raise InputError("a reaction needs a solve or a time step first")
         residual, space = self._solved.forces(constraint), constraint.space
-        units, index = constants_in(space), self._partition.field_of(constraint)
-        if units and not isinstance(space, MeshSpace):
-            units = [] if (ones := true_constant(space)) is None else [ones]
-        if not units:
-            raise InputError(
-                "a reaction needs a space with unknowns for each component, as lagrange, that "
-                "holds the constants"
-            )
-        totals = self._partition.team.total(np.array(units) @ residual[self._partition.rows[index]])
+        units, index = reaction_units(space), self._partition.field_of(constraint)
+        totals = self._partition.team.total(units @ residual[self._partition.rows[index]])
         return totals.reshape(space.shape) if space.shape else totals.item()
 
     def rate(self) -> Any:
@@ -355,6 +321,63 @@ class Problem:
         if x is None or rate is None:
             raise InputError("a rate needs a time step first")
         return self._partition.results(Solution(rate.rate(x)))
+
+    def _in_time(
+        self,
+        terms: Terms,
+        start: float,
+        end: float,
+        step: float,
+        scheme: Choice[Scheme],
+        tolerance: float | None,
+        has_initial_rate: bool,
+    ) -> tuple[Scheme, Schedule, WeakForm]:
+        """What a time loop needs, once its settings are known to fit the terms."""
+        if "t" in self._keywords:
+            raise InputError('the keyword "t" would hide the time; give it another name')
+        method = make_scheme(scheme)
+        name = name_of(method)
+        if tolerance is not None and not method.takes_tolerance:
+            raise InputError(f'the scheme "{name}" takes no tolerance; "adaptive" and "sdirk4" do')
+        schedule = Schedule(
+            start, end, step, method.default_tolerance if tolerance is None else tolerance
+        )
+        early = start + min(step, end - start) / 2  # At the start itself, data may be singular.
+        weak_form = WeakForm(terms, self._spaces, self._many, self._base, early)
+        if (has_inertia := 2 in weak_form.orders) and not method.takes_second_derivative:
+            raise InputError(f'the scheme "{name}" cannot take dt(dt(u)); use "generalized_alpha"')
+        if has_initial_rate and not has_inertia:
+            raise InputError("an initial_rate needs a term with dt(dt(u))")
+        return method, schedule, weak_form
+
+    def _first_state(
+        self, equations: Equations, initial: State, initial_rate: State | None
+    ) -> tuple[Numbers, Numbers]:
+        rate, early = (
+            self._vector(0.0 if initial_rate is None else initial_rate),
+            equations.weak_form.time,
+        )
+        assert early is not None
+        return equations.promoted(self._vector(initial) + 0 * rate, early), rate
+
+    def _pencil(self, own: Terms, mass: Terms, count: int, near: complex | None) -> list[WeakForm]:
+        """The two sides of an eigenvalue problem, once that is known to be one."""
+        if not fits(count, int) or not (
+            near is None or (fits(near, complex) and np.isfinite(near))
+        ):
+            raise InputError("count must be a whole number, and near a finite one")
+        self._partition.refuse_bounds("an eigenvalue problem")
+        require_room_for(count, self._partition)
+        self._partition.warn_of_stale_values()
+        forms = [self._steady_form(terms) for terms in (own, mass)]
+        if (
+            any(weak_form.nonlinear or weak_form.load().any() for weak_form in forms)
+            or self._partition.values.any()
+        ):
+            raise InputError(
+                "an eigenvalue problem must be linear, with no load and zero boundary values"
+            )
+        return forms
 
     def _note(self, equations: Equations, steps: int = 0, **stages: list[str]) -> None:
         zero_mean = [(constant.field, constant.component) for constant in equations.constants]
@@ -394,13 +417,8 @@ class Problem:
     def _vector(self, u: State) -> Floats:
         if isinstance(u, np.ndarray) and u.shape == (self._size,):
             return self._partition.sharing.consistent(as_vector(u, self._size, "u"))
-        each = u if self._many and isinstance(u, list | tuple) else [u] * len(self._spaces)
-        if len(each) != len(self._spaces):
-            raise InputError(
-                f"expected one value for each of the {len(self._spaces)} fields, not {len(each)}"
-            )
         parts = []
-        for given, space in zip(each, self._spaces, strict=True):
+        for given, space in zip(self._each(u), self._spaces, strict=True):
             if isinstance(given, Function) and given.space is space:
                 parts.append(given.coefficients)
             elif isinstance(given, float | int) and given == 0:
@@ -408,3 +426,12 @@ class Problem:
             else:
                 parts.append(interpolate(given, space).coefficients)
         return self._partition.sharing.consistent(np.concatenate(parts))
+
+    def _each(self, u: State) -> Sequence[Data]:
+        """One entry for each field."""
+        each = u if self._many and isinstance(u, list | tuple) else [u] * len(self._spaces)
+        if len(each) != len(self._spaces):
+            raise InputError(
+                f"expected one value for each of the {len(self._spaces)} fields, not {len(each)}"
+            )
+        return each

@@ -51,6 +51,11 @@ def run(result: Result) -> str:
             ("report", f"{name} = {_numbers(value)}" + places.get(name, ""))
             for name, value in result["report"].items()
         ),
+        *(
+            ("gradient", f"d {name} / d {by} = {_numbers(value)}")
+            for name, derivatives in result.get("gradient", {}).items()
+            for by, value in derivatives.items()
+        ),
         *(("wrote", file) for file in result["files"]),
         ("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in result["seconds"].items())),
     ]

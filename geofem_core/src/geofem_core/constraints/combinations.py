@@ -45,6 +45,7 @@ class Combinations:
             else:
                 parts.append(csr_array(condition.weights @ identity[dofs]))
                 owners.append(np.full(parts[-1].shape[0], position))
+        self._heights = [part.shape[0] for part in parts]
         touched = np.unique(ties.folded_rows(stacked(parts)).indices)
         self._plain = touched[fixed[touched]]
         rows = stacked([*parts, identity[self._plain]])
@@ -82,6 +83,23 @@ class Combinations:
                 f"{count} equations of a tie contradict its others, or other conditions"
             )
         return np.asarray(values)
+
+    def values_transposed(self, weights: Numbers) -> tuple[list[Numbers], Numbers]:
+        """From weights on z, those on the two arguments of `values`."""
+        given = np.empty(len(self._order), np.result_type(weights, self._combination.dtype))
+        given[self._order] = self._combination.T @ weights[self.pivots]
+        *weighted, own = np.split(given, np.cumsum(self._heights))
+        plain = weights.astype(given.dtype)
+        plain[self.pivots] = 0
+        plain[self._plain] += own
+        return weighted, plain
+
+    def motion(self, position: int, weights: Numbers) -> Numbers:
+        """The transpose of `forces`."""
+        shares = (self._rows.conj() @ weights) * (self._owners == position)
+        motion = np.zeros(len(weights), np.result_type(shares, self._combination.dtype))
+        motion[self.pivots] = self._combination.conj() @ shares
+        return motion
 
     def forces(self, position: int, folded: Numbers) -> Numbers:
         """What one condition exerts on the unknowns, given the folded residual."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -53,6 +54,19 @@ _STEPS = {"value": [0], "slope": [1]}  # The derivatives across the group that a
 _sources: WeakKeyDictionary[Constraint, tuple[Snapshot, _Read]] = WeakKeyDictionary()
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How `dirichlet` made a constraint. `again` makes it anew, from the data as it is now."""
+
+    value: Data
+    group: Group
+    component: int | str | Coefficient | None
+    again: Callable[[], Constraint]
+
+
+origins: WeakKeyDictionary[Constraint, Origin] = WeakKeyDictionary()
+
+
 def dirichlet(
     space: Space,
     value: Data = 0.0,
@@ -82,7 +96,7 @@ def dirichlet(
         raise unknown("choice of only called", only, _STEPS)
     if only == "slope" and not isinstance(space, TransformedSpace):
         raise InputError(f'the space "{name_of(space)}" has no slopes among its unknowns to fix')
-    mesh = _mesh_for(space, mesh)
+    given_mesh, mesh = mesh, _mesh_for(space, mesh)
     group, weights, gram = named_group(mesh, on), None, None
     if component is not None and is_direction(component):
         dofs, read, weights = along_directions(space, group, component)
@@ -99,6 +113,12 @@ def dirichlet(
         )
     values = (lambda t: read(at_time(value, t))) if takes_time(value) else read(value)
     constraint = Constraint(space, dofs, values, weights, gram, isinstance(component, str))
+    origins[constraint] = Origin(
+        value,
+        group,
+        component,
+        partial(dirichlet, space, value, on, component, only=only, mesh=given_mesh),
+    )
     if isinstance(value, Function):
         _sources[constraint] = Snapshot(value), read
     return constraint

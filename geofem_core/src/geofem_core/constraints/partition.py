@@ -75,6 +75,7 @@ class DofPartition:
             self.fixed[dofs] |= condition.weights is None
         self._ties = Ties(ties, self.fixed)
         self.tied = self._ties.dofs
+        self._reread: set[Constraint] = set()
         self.pins: tuple[int, ...] = ()
         self.fixed[self._ties.held] = True
         self._combinations, self.held = None, self.fixed
@@ -155,7 +156,7 @@ class DofPartition:
 
     def warn_of_stale_values(self) -> None:
         for condition in self._given:
-            if isinstance(condition, Constraint):
+            if isinstance(condition, Constraint) and condition not in self._reread:
                 warn_if_stale(condition)
 
     def with_values(self, values: Numbers) -> "DofPartition":
@@ -164,12 +165,60 @@ class DofPartition:
         other.free, other.values = self.free, self.completed(values)
         return other
 
+    def rereading(self, fresh: Mapping[Constraint, Constraint]) -> "DofPartition":
+        """The same, with the values of some conditions taken from others of the same unknowns."""
+        other = copy.copy(self)
+        other.free, other._reread = self.free, set(fresh)
+        vars(other).pop("values", None)
+        other._conditions = [
+            (replace(own, values=fresh[given].values) if given in fresh else own, dofs)
+            for given, (own, dofs) in zip(self._given, self._conditions, strict=True)
+        ]
+        return other
+
+    def completed_transposed(self, weights: Numbers) -> Numbers:
+        """The transpose of `completed`."""
+        own = self.folded(weights.conj()).conj() * self.fixed
+        return own + self._combinations.rest.T @ own if self._combinations else own
+
+    def values_transposed(self, weights: Numbers) -> dict[Constraint | LinearTie, Numbers]:
+        """The weights on each condition's values that stand for these weights on `values_at`."""
+        weights = self.folded(weights.conj()).conj().copy()
+        combined: list[Numbers] = []
+        if self._combinations:
+            combined, weights = self._combinations.values_transposed(weights)
+        weights, found = self._ties.passed_back(weights), {}
+        for given, (condition, dofs) in reversed(
+            [*zip(self._given, self._conditions, strict=True)]
+        ):
+            if condition.weights is None:
+                found[given], weights[dofs] = weights[dofs], 0
+            else:
+                found[given] = combined.pop()
+        return found
+
     def completed(self, values: Numbers) -> Numbers:
         """x for y = 0, with the fixed unknowns as they are in `values`."""
         return self._ties.completed(self._variables(values) * self.fixed)
 
     def forces(self, constraint: Condition, folded: Numbers) -> Numbers:
         """The part of a folded residual that it answers for, and no later constraint does."""
+        positions, mine = self._held_by(constraint)
+        forces = np.where(mine, folded, 0)
+        if not self._combinations:
+            return forces
+        return np.asarray(forces + sum(self._combinations.forces(i, folded) for i in positions))
+
+    def virtual_motion(self, constraint: Condition, weights: Numbers) -> Numbers:
+        """The c for which weights . forces(constraint, folded(F)) is c . F, for any residual F."""
+        positions, mine = self._held_by(constraint)
+        motion = np.where(mine, weights, 0)
+        if self._combinations:
+            motion = motion + sum(self._combinations.motion(i, weights) for i in positions)
+        return self._ties.completed(motion.conj()).conj()
+
+    def _held_by(self, constraint: Condition) -> tuple[list[int], Indices]:
+        """Its positions among the conditions, and a mask of the unknowns that it fixes singly."""
         positions = [i for i, given in enumerate(self._given) if given is constraint]
         if not positions or not isinstance(constraint, Constraint):
             raise InputError("this is not one of the problem's Dirichlet conditions or bounds")
@@ -178,11 +227,9 @@ class DofPartition:
             if condition.weights is None:
                 mine[dofs] = position in positions
         mine = self._ties.passed_on(mine)
-        if not self._combinations:
-            return np.where(mine != 0, folded, 0)
-        mine[self._combinations.pivots] = 0
-        combined = sum(self._combinations.forces(position, folded) for position in positions)
-        return np.asarray(np.where(mine != 0, folded, 0) + combined)
+        if self._combinations:
+            mine[self._combinations.pivots] = 0
+        return positions, np.asarray(mine != 0)
 
     @cached_property
     def free(self) -> Indices:

@@ -57,6 +57,14 @@ class Ties:
         values[self.held] = values[self._holders] / self._factors
         return values
 
+    def passed_back(self, weights: Numbers) -> Numbers:
+        """The transpose of `passed_on`."""
+        weights = weights.astype(np.result_type(weights, self._factors))
+        last = len(self.held) - 1 - np.unique(self.held[::-1], return_index=True)[1]
+        weights[self._holders[last]] += weights[self.held[last]] / self._factors[last]
+        weights[self.held] = 0
+        return weights
+
     def completed(self, x: Numbers) -> Numbers:
         return x if self._whole is None else self._whole @ x
 

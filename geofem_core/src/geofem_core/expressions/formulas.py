@@ -107,6 +107,8 @@ class Parameters:
         """Whether t is the time."""
         self.swept: str | None = None
         """The parameter of a sweep. It reaches the forms and boundary values as a time would."""
+        self.inputs: set[str] = set()
+        """The parameters and data by which gradients are taken."""
         self.data: dict[str, Function] = {}
         """Fields from files, once the mesh is known."""
         self.history: dict[str, object] = {}
@@ -139,6 +141,7 @@ class Parameters:
     def constant(self, value: Any) -> Any:
         """Numbers, from expressions that do not depend on the place. Whole ones come as int."""
         formula = self.formula(value)
+        formula.refuse_inputs()
         if formula.needs - {"dim"}:
             raise InputError(
                 f"this must be constant, but it depends on {', '.join(sorted(formula.needs))}"
@@ -176,12 +179,29 @@ class Formula:
         except RecursionError:
             raise InputError(_TOO_DEEP) from None
 
+    @property
+    def inputs(self) -> set[str]:
+        """Those of a gradient that it uses."""
+        return self.parameters.inputs & (self.parameter_names | self.needs)
+
+    def refuse_inputs(self) -> None:
+        """For a place where a gradient would not see them."""
+        for name in sorted(self.inputs):
+            raise InputError(
+                f'this depends on "{name}", which [gradient] cannot follow here. It can in terms, '
+                "boundary values, starts and reports"
+            )
+
     def __call__(self, x: Any, time: Any = None) -> Expression:
         """The formula as a function of x, at some time."""
         data = self.parameters.data
 
         def lookup(name: str) -> Any:
-            return np.moveaxis(data[name](np.asarray(x).T), 0, -1) if name in data else time
+            if name not in data:
+                return time
+            values = np.moveaxis(data[name](np.asarray(x).T), 0, -1)
+            varying = scope.current().varying
+            return varying.sampled(data[name], values) if varying else values
 
         return self.evaluate(lambda: x, lookup)
 
@@ -281,6 +301,8 @@ class _Walk:
             parameters = self.formula.parameters
             if name in parameters.trees:
                 value: Any = broadcast(_remembering, self.tree(parameters.trees[name]))
+                if varying := scope.current().varying:
+                    value = varying.parameter(name, value)
             elif name in self.formula.on_at:
                 value = self.lookup(name)
             elif name == parameters.clock:

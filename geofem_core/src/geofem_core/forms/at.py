@@ -28,6 +28,7 @@ from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided, along, axes_of
 from .expression import Expression, broadcast
 from .stored import Remembered, Stored
 from .time import Clock, NoTimeError
+from .varying import Varying
 
 RESERVED = ("x", "h", "normal")
 Result = TypeVar("Result")
@@ -150,6 +151,7 @@ class FormArguments:
 
     def attribute(self, name: str) -> Any:
         mesh = self.block.pieces.placements[0].mesh
+        varying = scope.current().varying or Varying()
         if name == "normal" and self.block.pieces.two_sided and mesh.dim < mesh.ambient_dim:
             normals = (
                 self.over_points(n, CONSTANT) for n in (self.block.normal, self.block.far_normal)
@@ -157,7 +159,7 @@ class FormArguments:
             return broadcast(TwoSided, *normals)
         if name in RESERVED:
             degree = Degree(int(name == "x" and self.block.pieces.dim > 0))
-            return self.over_points(getattr(self.block, name), degree)
+            return varying.geometry(name, self.over_points(getattr(self.block, name), degree))
         if name == "t" and name not in self.coefficients:
             raise NoTimeError(
                 "at.t is known in Problem.evolve only, or if it is given as a keyword"
@@ -171,15 +173,15 @@ class FormArguments:
         if isinstance(value, Stored):
             return Remembered(value, functools.partial(self._named, name), lambda: At(self))
         if isinstance(value, tuple) and value and all(isinstance(f, Function) for f in value):
-            self.functions.update({f"{name}[{i}]": function for i, function in enumerate(value)})
-            return tuple(map(self._function, value))
+            return tuple(self._named(name, each, f"[{i}]") for i, each in enumerate(value))
         if not isinstance(value, Function):
-            return value
+            return varying.keyword(name, value)
         return self._named(name, value)
 
     def _named(self, name: str, function: Function, label: str = "") -> Expression:
         self.functions[name + label] = function
-        return self._function(function)
+        values, varying = self._function(function), scope.current().varying
+        return varying.function(function, values) if varying else values
 
     def over_points(self, values: Floats, degree: Degree) -> Floats:
         """An array that ends in the block's two axes, as the form sees it: with one point axis."""

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays.dense import Floats
+
+if TYPE_CHECKING:
+    from .varying import Varying
 
 # An array's last axis runs over points exactly when its length is the number of points. So that
 # no constant vector is taken for such an axis, a few points are repeated up to this many.
@@ -43,6 +46,7 @@ class Scope:
         strayed: In a nonlinear solve, it gets the reason if an iterate leaves a function's range.
         unknowns: In a term of a Problem, what history variables are updated from.
         updating: The history variables whose updates are running.
+        varying: While a gradient is taken, what varies the inputs.
     """
 
     points: int = -1
@@ -60,6 +64,7 @@ class Scope:
     strayed: list[str] | None = None
     unknowns: Unknowns | None = None
     updating: tuple[object, ...] = ()
+    varying: "Varying | None" = None
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

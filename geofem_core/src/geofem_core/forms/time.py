@@ -11,6 +11,7 @@ from . import scope
 from .degree import ArrayWithDegree, degree_of
 from .dual import TIME, VALUE, ZERO, Dual, Jet, on_side, sidewise
 from .expression import Expression, Operand, broadcast, lift
+from .variation import base_of
 
 
 class NoTimeError(FormError):
@@ -96,7 +97,9 @@ def trial_part(u: Expression) -> Expression:
 
 def _without_value(scalar: Dual) -> Dual:
     partial = scalar.partial
-    result = sidewise(lambda u: Dual({k: c for k, c in u.terms.items() if k != VALUE}), scalar)
+    result = sidewise(
+        lambda u: Dual({k: c for k, c in base_of(u).terms.items() if k != VALUE}), scalar
+    )
     result.partial = (lambda axis: _without_value(partial(axis))) if partial else None
     return result
 
@@ -119,7 +122,7 @@ class _Derivatives:
 
 
 def _evolving(value: Dual, rate: Dual) -> Dual:
-    result = sidewise(lambda u, r: Dual(u.terms, _Derivatives(u, r)), value, rate)
+    result = sidewise(lambda u, r: u.with_partial(_Derivatives(u, r)), value, rate)
     result.partial = _Derivatives(value, rate)
     return result
 

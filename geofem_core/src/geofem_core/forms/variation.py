@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ..errors import FormError
+from . import scope
 from .derivatives import STEPS, derivatives_of
 from .dual import (
     TIME,
@@ -98,6 +99,8 @@ class Varied(Recorded):
         if ufunc is select:
             return _selected(*arguments)
         if ufunc in STEPS:
+            if varying := scope.current().varying:
+                varying.note_condition()
             return elementwise(ufunc, *map(base_of, arguments))
         if ufunc is np.positive:
             return first
@@ -121,9 +124,9 @@ def base_of(scalar: Dual) -> Dual:
     return scalar.base if isinstance(scalar, Varied) else scalar
 
 
-def varied(field: Operand, test: Operand) -> Expression:
-    """The field, which is to be varied in the direction of the test function."""
-    return broadcast(_leaf, field, test)
+def varied(field: Operand, test: Operand, steady: bool = False) -> Expression:
+    """The field, which is to be varied along the test function. Only a `steady` one has a dt."""
+    return broadcast(functools.partial(_leaf, steady=steady), field, test)
 
 
 def variation(energy: Dual) -> Dual:
@@ -159,19 +162,21 @@ def is_auxiliary(key: tuple[object, object]) -> bool:
     return getattr(key[1], "component", 0) < 0
 
 
-def _leaf(value: Dual, change: Dual) -> Dual:
+def _leaf(value: Dual, change: Dual, steady: bool) -> Dual:
     if TwoSided in (type(value), type(change)):
-        return TwoSided(*(_leaf(on_side(value, s), on_side(change, s)) for s in (0, 1)))
+        return TwoSided(*(_leaf(on_side(value, s), on_side(change, s), steady) for s in (0, 1)))
     if change is ZERO:
         return value
 
     @functools.cache
     def partial(axis: int) -> Dual:
+        if axis == TIME and steady:
+            return ZERO
         if axis == TIME:
             raise FormError("an energy cannot take dt; write that part as a term with a form")
         assert value.partial is not None
         assert change.partial is not None
-        return _leaf(value.partial(axis), change.partial(axis))
+        return _leaf(value.partial(axis), change.partial(axis), steady)
 
     def pullback(adjoint: Dual) -> list[tuple[None, Dual]]:
         terms = {key: c for key, c in adjoint.terms.items() if not is_auxiliary(key)}

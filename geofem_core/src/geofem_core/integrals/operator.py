@@ -1,5 +1,7 @@
 """What turns spaces into matrices and vectors."""
 
+from collections.abc import Mapping
+
 from scipy.sparse import csr_array
 
 from ..arrays.dense import Floats
@@ -36,6 +38,13 @@ class Operator:
     def integral(self, mesh: Mesh, integration: Integration) -> Floats:
         """The integral of a form without trial and test functions. It may be a tensor."""
         raise InputError(f"the operator {type(self).__name__} gives no plain integral")
+
+    def as_form(self) -> tuple[Form, Mapping[str, object]] | None:
+        """Optional: a(u, v) - l(v) as a form `(u, v, at)`, and the keywords that this reads.
+
+        With it, gradients can follow the operator's options and the mesh's points.
+        """
+        return None
 
 
 FormOrOperator = Form | Choice[Operator]

@@ -81,6 +81,12 @@ class CellMaps:
         """Whether the frames of these cells, or of all, give their maps."""
         return self._all_affine or (cells is not None and bool(self.affine.take(cells).all()))
 
+    def distrust_boxes(self) -> None:
+        """Take no cell but a simplex for affine, so the rules stay the same as vertices move."""
+        for shape, block in self.blocks.items():
+            self.affine[block] &= shape.is_simplex
+        self._all_affine = bool(self.affine.all())
+
     @cached_property
     def affine(self) -> Indices:
         """A mask of the cells whose maps are affine."""

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..arrays.dense import Floats
+from ..errors import InputError
 from ..fields.function import Function
 from ..interpolation.interpolate import interpolate
 from ..interpolation.sites import has_functionals
@@ -95,3 +96,16 @@ def near_null_modes(field: Unknowns) -> Floats:
     if (motions := rigid_motions(field.space)) is not None:
         return motions[field.free]
     return np.eye(copies_of(field.space))[nodes_of(field.space, field.free)[1]]
+
+
+def reaction_units(space: ElementSpace) -> Floats:
+    """As rows, the constants against which a residual gives a total force or flux."""
+    units = constants_in(space)
+    if units and not isinstance(space, MeshSpace):
+        units = [] if (ones := true_constant(space)) is None else [ones]
+    if not units:
+        raise InputError(
+            "a reaction needs a space with unknowns for each component, as lagrange, that holds "
+            "the constants"
+        )
+    return np.array(units)

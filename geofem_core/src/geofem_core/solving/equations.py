@@ -47,12 +47,13 @@ class Equations:
         solver: SolverChoice | None,
         jacobian: Callable[[Numbers], csr_array] | None = None,
         steps: int = 1,
+        sequence: SystemSequence | None = None,
     ) -> None:
         self.weak_form, self.partition, self._jacobian = weak_form, partition, jacobian
         self._steps = steps
         self._choice = None if solver is None else make("solver", solver)
         self._kept: tuple[object, Weights, ConstrainedSystem] | None = None
-        self._sequence = SystemSequence()
+        self._sequence = sequence or SystemSequence()
         self.last: tuple[Numbers, Difference | None, float | None] | None = None
         self.system: LinearSystem | None = None
         self.constants: list[OpenConstant] = []
@@ -74,10 +75,22 @@ class Equations:
     def inverse_at(self, x: Numbers) -> ConstrainedSystem:
         """The steady Jacobian at x, ready for right-hand sides."""
         self._kept = self.system = None
-        matrix, solver = self.weak_form.jacobian(x), linear_solver(self._choice)
-        inverse = ConstrainedSystem(matrix, self.partition, solver, 2, self._sequence)
+        inverse = self.inverse_of(self.weak_form.jacobian(x), loads=2)
         self.constants, self.system = truly_open(inverse.constants), inverse.system
         return inverse
+
+    def inverse_of(self, matrix: csr_array, loads: int = 1) -> ConstrainedSystem:
+        """Another matrix on the same unknowns, with what the solver holds from earlier ones."""
+        solver = linear_solver(self._choice)
+        return ConstrainedSystem(matrix, self.partition, solver, loads, self._sequence)
+
+    def linear_inverse(self, guess: Numbers, rate: Difference | None) -> ConstrainedSystem:
+        """That of a linear problem's implicit solve. It is kept while the matrix is the same."""
+        matrices, reaction = (
+            self.weak_form.linear_part(),
+            partial(self.weak_form.reaction, guess, rate),
+        )
+        return self._prepared(matrices, matrices, slopes(rate), reaction)
 
     def promoted(self, x: Numbers, time: float) -> Numbers:
         """x as complex if the data is, so that all steps give fields of one kind."""
@@ -108,7 +121,7 @@ class Equations:
         return partition.forces(constraint, partition.folded(residual - sum(contact.values())))
 
     def _linear(self, values: Numbers, guess: Numbers, rate: Difference | None) -> Solution:
-        weak_form, weights = self.weak_form, slopes(rate)
+        weak_form = self.weak_form
         known = None if rate is None else (rate.second or rate)._known
         if rate and rate.explicit is not None:  # Divided by the weight, all stages share factors.
             mass = weak_form.mass(rate.explicit)
@@ -116,8 +129,7 @@ class Equations:
             rhs = times(mass, rate._known) - weak_form.residual(rate.explicit) / rate.weight
         else:
             matrices, rhs = weak_form.linear_part(), weak_form.load()
-            reaction = partial(weak_form.reaction, guess, rate)
-            inverse = self._prepared(matrices, matrices, weights, reaction)
+            inverse = self.linear_inverse(guess, rate)
             for matrix, each in zip(matrices[1:], (rate, rate and rate.second), strict=True):
                 rhs = rhs + each.weight * times(matrix, each._known) if each else rhs
         solution = inverse.solution(rhs, values, known, guess)

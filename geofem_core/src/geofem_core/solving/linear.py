@@ -17,7 +17,14 @@ from ..linear_algebra.linear_system import Matrix, as_square_matrix, as_vector, 
 from ..linear_algebra.solution import Solution
 from ..linear_algebra.solver import Solver, SolverChoice, linear_solver
 from ..null_spaces.open_constants import OpenConstant, pins_of
-from ..null_spaces.weak_holds import Reaction, WeaklyHeld, barely_held, conserves, with_hold
+from ..null_spaces.weak_holds import (
+    Reaction,
+    WeaklyHeld,
+    barely_held,
+    conserves,
+    truly_open,
+    with_hold,
+)
 from ..runtime.progress import progress
 from ..spaces.basis_list import SpaceOrFields
 from ..spaces.layout import copies_of
@@ -150,11 +157,13 @@ class ConstrainedSystem:
         solution.method = solution.method or self._name
         return solution
 
-    def correction(self, rhs: Floats, fixed_values: Floats) -> Solution:
-        """`solution`, for a right-hand side that may be round-off, and so unbalanced by chance."""
-        for constant in self.constants:
+    def correction(
+        self, rhs: Floats, fixed_values: Floats, guess: Floats | None = None
+    ) -> Solution:
+        """`solution`, with any net source taken out of the right-hand side, and not judged."""
+        for constant in truly_open(self.constants):
             rhs = rhs - constant.net(rhs - times(self._matrix, fixed_values)) * constant.weights
-        return self.solution(rhs, fixed_values)
+        return self.solution(rhs, fixed_values, None if guess is None else fixed_values, guess)
 
     def _sharpen(self, solution: Solution, rhs: Floats) -> None:
         """Win back the digits that went on a field's level, or on its largest component."""

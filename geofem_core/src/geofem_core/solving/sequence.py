@@ -38,6 +38,10 @@ class SystemSequence:
         self._constants = open_constants(partition, system)
         return self._constants
 
+    def forget_constants(self) -> None:
+        """They hold the weights of their means, which a mesh that has moved makes wrong."""
+        self._constants = self._holds = None
+
     def forget(self) -> None:
         """Free what the solvers hold."""
         self._memos.clear()

@@ -43,7 +43,7 @@ def evolution(
         while now.time < schedule.end:
             count += 1
             with weak_form.memory.step():
-                now = _checked_step(
+                now = checked_step(
                     equations, scheme, now, *schedule.next_step(now.time, count, now.proposal)
                 )
                 if weak_form.memory:
@@ -60,7 +60,7 @@ def evolution(
         checkpoint.remove()
 
 
-def _checked_step(
+def checked_step(
     equations: TimeEquations, scheme: Scheme, past: History, time: float, length: float
 ) -> History:
     now, partition = scheme.step(equations, past, time, length), equations._equations.partition

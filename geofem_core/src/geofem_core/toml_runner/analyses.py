@@ -16,6 +16,7 @@ _CLASHES = {
     "time": ("eigen", "adapt", "jacobian"),
     "eigen": ("exact", "initial", "jacobian", "history", "bounds"),
     "sweep": ("time", "eigen", "adapt", "jacobian"),
+    "gradient": ("sweep", "bounds", "history"),
 }
 _COLUMNS: dict[str, tuple[str | None, ...]] = {
     "time": ("t",),
@@ -30,7 +31,7 @@ def refuse_clashes(root: Table) -> None:
     for key in (key for key in _CLASHES if key in root.values):
         for other in root.values.keys() & _CLASHES[key]:
             raise InputError(f"[{key}] and [{other}] do not go together")
-        for name in root.table("report").values.keys() & columns[key]:
+        for name in root.table("report").values.keys() & columns.get(key, ()):
             raise InputError(f"report.{name}: this name belongs to [{key}]")
 
 

@@ -68,6 +68,8 @@ def _place(
         or component not in {*file.parameters.trees, *file.parameters.data, "X"}
     )
     if isinstance(component, str | list) and not is_named:
+        with table.at("component"):
+            file.parameters.formula(component).refuse_inputs()
         component = _data(file, table, "component")
     return field, on, component
 

@@ -39,6 +39,7 @@ class WithGroups(MeshProvider):
         text = table.get(kind, str)
         with table.at(kind):
             formula = self._parameters.formula(text)
+            formula.refuse_inputs()
             if (clock := self._parameters.clock) in formula.needs:
                 raise InputError(f"a group cannot depend on {clock}")
         formula.operators = TOLERANT

@@ -30,7 +30,7 @@ TABLES = (
     *("mesh", "meshes", "parameters", "fields", "terms", "jacobian", "dirichlet"),
     *("initial", "initial_rate", "quadrature", "detector", "solver", "exact", "report", "output"),
     *("periodic", "data", "derived", "time", "eigen", "adapt", "functions"),
-    *("groups", "history", "bounds", "sweep"),
+    *("groups", "history", "bounds", "sweep", "gradient"),
 )
 MAIN_MESH = "mesh"
 PLACES = ("on", "over", "at", "mesh")
@@ -65,6 +65,11 @@ class ProblemFile:
             with (table := self.root.table("sweep")).at():
                 self.parameters.swept = checked_name(table.get("parameter", str))
             self.parameters.trees.pop(self.parameters.swept, None)
+        if "gradient" in self.root.values:
+            with (table := self.root.table("gradient")).at("by"):
+                listed = table.values.get("by", [])
+                names = listed if isinstance(listed, list) else [listed]
+                self.parameters.inputs = {checked_name(str(name)) for name in names}
         self.followed: dict[str, str] = {}
         """The field on whose cells each history variable lives."""
         self.builder = ComponentBuilder(path, self.parameters)

@@ -6,13 +6,15 @@ parameter's has, keeps that.
 
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats
+from ..constraints.bounds import Bound
+from ..constraints.dirichlet import Constraint
 from ..errors import InputError, located, unknown
 from ..expressions.formulas import RESERVED_NAMES, Formula
 from ..fields.function import Function
@@ -29,18 +31,27 @@ from .model import GROUPS, PLACES, Field, Meshes, ProblemFile, field_index
 from .tables import Table
 from .terms import FileProblem
 
-_KINDS = ("integral", "mean", "value", "maximum", "minimum", "reaction")
+_KINDS = ("integral", "mean", "value", "maximum", "minimum", "reaction", "time_integral")
 Known = Mapping[str, Function | ArrayLike]
 """The fields, and the derived fields and reports that are needed, by name."""
 
 
 @dataclass(frozen=True)
-class _Report:
-    """`blank` has the shape of what `evaluate` gives."""
+class Report:
+    """`blank` has the shape of what `evaluate` gives. The rest is for gradients.
+
+    Attributes:
+        kind: One of the keys of a report, or "formula" for a value of other reports.
+        place: The keywords on, over, at and mesh.
+    """
 
     needs: set[str]
     blank: Floats
     evaluate: Callable[[Known, float | None, FileProblem], Any]
+    kind: str
+    formula: Formula | None = None
+    place: Mapping[str, object] | None = None
+    constraints: Sequence[Constraint | Bound] = ()
 
 
 class Reports:
@@ -70,15 +81,36 @@ class Reports:
         ]
         taken |= self._derived.keys()
         self._keys = {n: key for key in self._tables.values if (n := _spelt(key)) not in taken}
-        self._reports: dict[str, _Report] = {}  # Each comes after those that it needs.
+        self._of_modes = (
+            ["eigenvalue"] if "eigen" in file.root.values and "eigenvalue" not in taken else []
+        )
+        self._reports: dict[str, Report] = {}  # Each comes after those that it needs.
         self.locations: dict[str, Floats] = {}
         for key in self._tables.values:
             self._read(key, ())
 
+    @property
+    def summed(self) -> bool:
+        return any(report.kind == "time_integral" for report in self._reports.values())
+
+    def __getitem__(self, key: str) -> Report:
+        if key not in self._reports:
+            raise unknown("report", key, self._reports)
+        return self._reports[key]
+
+    def needed_by(self, report: Report) -> dict[str, str]:
+        """The key of each report that it uses, by the name that it has in formulas."""
+        return {name: self._keys[name] for name in sorted(report.needs & self._keys.keys())}
+
     def evaluate(
-        self, fields: Mapping[str, Function], time: float | None, problem: FileProblem
+        self,
+        fields: Mapping[str, Function],
+        time: float | None,
+        problem: FileProblem,
+        eigenvalue: complex | None = None,
     ) -> dict[str, Any]:
-        known: dict[str, Any] = dict(fields)
+        """If some are `summed`, call it at the start and after every time step."""
+        known: dict[str, Any] = {**fields, **dict.fromkeys(self._of_modes, eigenvalue)}
         values, self.locations = dict[str, Any](), {}
         for key, report in self._reports.items():
             for name in report.needs & self._derived.keys():
@@ -86,13 +118,14 @@ class Reports:
                     known[name] = self._derived[name].evaluate(fields, time)
             known |= {name: values[self._keys[name]] for name in report.needs & self._keys.keys()}
             with located(f"report.{key}"):
-                if any(np.isnan(known[name]).any() for name in report.needs & self._keys.keys()):
+                undefined = (np.isnan(known[n]).any() for n in report.needs & self._keys.keys())
+                if report.kind != "time_integral" and any(undefined):
                     values[key] = report.blank * np.nan  # As a reaction is, before the first step.
                 else:
                     values[key] = report.evaluate(known, time, problem)
         return {key: values[key] for key in self._tables.values}
 
-    def _read(self, key: str, chain: tuple[str, ...]) -> _Report:
+    def _read(self, key: str, chain: tuple[str, ...]) -> Report:
         if key in chain:
             raise InputError(f"report: these are defined in a circle: {' -> '.join((*chain, key))}")
         if key in self._reports:
@@ -107,20 +140,23 @@ class Reports:
             return self._reports[key]
         given = table.get(kinds[0])
         with table.at(kinds[0]):
-            names = [*(field.name for field in self._fields), *self._keys]
+            names = [*(field.name for field in self._fields), *self._keys, *self._of_modes]
             formula = self._file.parameters.formula(given, names)
         blank: dict[str, Function | ArrayLike] = {
             f.name: Function(f.space) for f in self._fields if f.name in formula.needs
         }
         for name in sorted(formula.needs & self._keys.keys()):
             blank[name] = self._read(self._keys[name], (*chain, key)).blank
-        if kinds == ["value"] and "at" not in table.values:
+        blank |= dict.fromkeys(self._of_modes, 1.0)
+        if kinds == ["time_integral"]:
+            self._reports[key] = self._over_time(table, formula, blank)
+        elif kinds == ["value"] and "at" not in table.values:
             self._reports[key] = self._of_reports(table, formula, blank)
         else:
             self._reports[key] = self._over_mesh(table, key, kinds[0], formula, blank)
         return self._reports[key]
 
-    def _of_reports(self, table: Table, formula: Formula, blank: Known) -> _Report:
+    def _of_reports(self, table: Table, formula: Formula, blank: Known) -> Report:
         parameters = self._file.parameters
 
         def value(known: Known, time: float | None, problem: object = None) -> Any:
@@ -132,15 +168,37 @@ class Reports:
 
         with table.at():
             if (
-                formula.needs - {*self._keys, "dim", parameters.clock}
+                formula.needs - {*self._keys, *self._of_modes, "dim", parameters.clock}
                 or table.values.keys() & PLACES
             ):
                 raise InputError('a value needs the point "at", unless it is a formula of reports')
-            return _Report(formula.needs, np.ones(np.shape(value(blank, 1.0))), value)
+            return Report(
+                formula.needs, np.ones(np.shape(value(blank, 1.0))), value, "formula", formula
+            )
+
+    def _over_time(self, table: Table, formula: Formula, blank: Known) -> Report:
+        with table.at():
+            if (
+                not self._file.parameters.timed
+                or "checkpoint" in self._file.root.table("time").values
+            ):
+                raise InputError("a time_integral needs [time], and does not go with a checkpoint")
+            if formula.needs - {*self._keys, "dim", "t"}:
+                raise InputError("a time_integral is taken of a formula of other reports")
+        each = self._of_reports(table, formula, blank)
+        last: list[Any] = [None, 0 * each.blank]
+
+        def total(known: Known, time: float | None, problem: FileProblem) -> Any:
+            if last[0] is not None and time != last[0]:
+                last[1] = last[1] + (time - last[0]) * each.evaluate(known, time, problem)
+            last[0] = time
+            return last[1]
+
+        return replace(each, evaluate=total, kind="time_integral")
 
     def _over_mesh(
         self, table: Table, key: str, kind: str, formula: Formula, blank: Known
-    ) -> _Report:
+    ) -> Report:
         file, meshes = self._file, self._meshes
         place = file.where(table, meshes)
         if kind == "value" and np.size(place["at"]) > file.parameters.dim:
@@ -174,9 +232,9 @@ class Reports:
             ((value, self.locations[key]),) = peaks(form, mesh, integration, (sign,))
             return value
 
-        return _Report(formula.needs, np.ones(tried.shape), report)
+        return Report(formula.needs, np.ones(tried.shape), report, kind, formula, place)
 
-    def _reaction(self, table: Table) -> _Report:
+    def _reaction(self, table: Table) -> Report:
         name = table.allow(["reaction", "on"]).get("reaction", str)
         file, fields, on = self._file, self._own_fields, table.get("on", GROUPS, None)
         wanted, chosen, covered = None if on is None else set(group_names(on)), [], set()
@@ -205,7 +263,7 @@ class Reports:
                 return np.full(shape, np.nan, known[name].coefficients.dtype)
             return sum(map(problem.reaction, chosen))
 
-        return _Report(set(), np.ones(shape), report)
+        return Report(set(), np.ones(shape), report, "reaction", constraints=chosen)
 
 
 def _spelt(key: str) -> str:

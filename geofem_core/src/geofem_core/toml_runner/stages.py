@@ -44,8 +44,14 @@ class ComponentBuilder:
         return self.build("mesh", table, default=default, own=own)
 
     def choice(
-        self, kind: str, table: Table, default: str | None, own: tuple[str, ...]
+        self,
+        kind: str,
+        table: Table,
+        default: str | None,
+        own: tuple[str, ...],
+        followed: bool = False,
     ) -> tuple[str, dict[str, Any]]:
+        """If `followed`, a gradient sees the inputs in options that are functions of x."""
         name = table.get("use", str) if default is None else table.get("use", str, default)
         with table.at("use"):
             known = registry().find(kind, name).options
@@ -58,7 +64,7 @@ class ComponentBuilder:
                 options[key] = {"use": use, **its_options}
                 continue
             with table.at(key):
-                options[key] = self._converted(value, known.get(key))
+                options[key] = self._converted(value, known.get(key), followed)
         return name, options
 
     def path(self, text: str) -> Path:
@@ -84,7 +90,7 @@ class ComponentBuilder:
             return self.inputs[-1]
         return value
 
-    def _converted(self, value: Any, option: Option | None) -> Any:
+    def _converted(self, value: Any, option: Option | None, followed: bool) -> Any:
         """The option's annotation says whether text is a path, a function of x, or a number."""
         if option is not None and option.takes_list_of(Path) and isinstance(value, list):
             return [self._with_paths(item) for item in value]
@@ -98,7 +104,10 @@ class ComponentBuilder:
             return value
         if option.takes(collections.abc.Callable):
             formula = self.parameters.formula(value)
-            return formula.coefficient() if formula.needs else self.parameters.constant(value)
+            if not followed:
+                formula.refuse_inputs()
+            varies = formula.needs or formula.inputs
+            return formula.coefficient() if varies else self.parameters.constant(value)
         if any(option.takes(kind) for kind in (int, float, collections.abc.Sequence)):
             return self.parameters.constant(value)
         return value

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..components.registry import name_of
-from ..errors import SolveError, located, unknown
+from ..errors import InputError, SolveError, located, unknown
 from ..expressions.formulas import Formula
 from ..expressions.vocabulary import JACOBIAN_FUNCTIONS
 from ..fields.function import Function
@@ -17,6 +17,7 @@ from ..input_output.results import Frame
 from ..weak_form.history import HistoryVariable
 from .analyses import eigen_settings, first_step, refuse_clashes, sweep_settings, time_settings
 from .derived import Derived
+from .gradients import Gradients
 from .measures import errors_of, range_of
 from .model import Meshes, ProblemFile
 from .outputs import Fields, Outputs, Step
@@ -48,6 +49,18 @@ class Study:
             }
             homes = {each.mesh: meshes[each.mesh] for each in fields}
             homes |= {each.mesh: meshes[each.mesh] for each in self._derived.values()}
+            self._reports = Reports(file, fields, meshes, reader.constraints, self._derived)
+            self._gradients = (
+                Gradients(file, fields, self._reports) if "gradient" in root.values else None
+            )
+            for name, mesh in self._gradients.meshes.items() if self._gradients else ():
+                if mesh not in homes.values():
+                    homes[
+                        next(
+                            (n for n in meshes if meshes[n] is mesh),
+                            name + "-data" * (name in meshes),
+                        )
+                    ] = mesh
             self._outputs = Outputs(file, homes) if with_output else None
             self._time = time_settings(file, self._outputs)
             self._sweep, self._first = sweep_settings(file), first_step(file)
@@ -55,7 +68,6 @@ class Study:
             self._start, self._exact = self._checked("initial"), self._checked("exact")
             if rates := self._checked("initial_rate"):
                 self._time["initial_rate"] = self._at_start(rates)
-            self._reports = Reports(file, fields, meshes, reader.constraints, self._derived)
         with watch("assembly"):
             self._jacobian = reader.terms(root.tables("jacobian"), JACOBIAN_FUNCTIONS)
             self._eigen = eigen_settings(file, reader)
@@ -65,6 +77,10 @@ class Study:
                 raise unknown(
                     "parameter in use called", file.parameters.swept, file.parameters.used
                 )
+        if self._gradients:
+            self._gradients.prepare(
+                self._problem, self._at_start(self._start), self._time, self._eigen
+            )
         self._values: list[float] = []
         self.states: list[dict[str, Function]] = []
         self.eigenvalues: Any = None
@@ -91,8 +107,9 @@ class Study:
         problem, time, outputs = self._problem, self._last, self._outputs
         with self._watch("report"):
             reports, locations = [], []
-            for state in self.states:
-                reports.append(self._reports.evaluate(state, time, problem))
+            for index, state in enumerate(self.states):
+                value = self.eigenvalues[index] if self._eigen else None
+                reports.append(self._reports.evaluate(state, time, problem, value))
                 locations.append(self._reports.locations)
             errors = self._errors(time)
             states = [self._with_derived(state, time) for state in self.states]
@@ -101,7 +118,15 @@ class Study:
             frames = [Frame(s, "eigenvalue", self.eigenvalues[i], i) for i, s in enumerate(states)]
             solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
             report = {name: [each[name] for each in reports] for name in report}
+        by_numbers = None
+        if self._gradients:
+            with self._watch("gradient"):
+                by_numbers, by_data = self._gradients.evaluate()
+            for name in by_data.keys() & solved.keys():
+                raise InputError(f"gradient: {name} is the name of a gradient, and of a field too")
+            solved |= by_data
         summary = self._summary(solved, errors, report)
+        summary |= {} if by_numbers is None else {"gradient": by_numbers}
         if locations[0]:
             each = {name: as_json([own[name] for own in locations]) for name in locations[0]}
             summary["locations"] = {n: x if self._eigen else x[0] for n, x in each.items()}
@@ -204,7 +229,7 @@ class Study:
         if outputs and outputs.wants_frame(count, last):
             with self._watch("output"):
                 frame = self._with_derived(state, time)
-        if outputs and outputs.wants_rows:
+        if (outputs and outputs.wants_rows) or self._reports.summed:
             with self._watch("report"):
                 row = {label: time, **self._reports.evaluate(state, time, self._problem)}
         return Step(count, time, frame, row, label)

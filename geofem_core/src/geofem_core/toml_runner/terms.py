@@ -10,6 +10,7 @@ from ..components.registry import make, registry
 from ..errors import InputError
 from ..expressions.vocabulary import FUNCTIONS
 from ..forms.integrand import Form
+from ..integrals.operator import Operator
 from ..weak_form.terms import Term
 from .constraints import read_constraints, read_ties
 from .history import define_history
@@ -69,7 +70,7 @@ class TermReader:
     def _term(self, table: Table, functions: Mapping[str, Any]) -> Term:
         name = table.get("use", str, DEFAULTS["operator"])
         with table.at("use"):
-            known = registry().find("operator", name).options
+            known, factory = (found := registry().find("operator", name)).options, found.factory
         takes_form = "form" in known
         own: tuple[str, ...] = (*PLACES, "form") if takes_form else (*PLACES, "field", "test")
         key = "form"
@@ -78,7 +79,10 @@ class TermReader:
         place = self._file.where(table, self._meshes)
         if not known.keys() & {"quadrature", "**"}:  # An operator's own option keeps its meaning.
             own, place = (*own, "quadrature"), place | self._file.quadrature(table)
-        _, options = self._file.builder.choice("operator", table, name, own)
+        shows_form = (
+            not takes_form and getattr(factory, "as_form", Operator.as_form) is not Operator.as_form
+        )
+        _, options = self._file.builder.choice("operator", table, name, own, shows_form)
         if takes_form:
             with table.at():
                 if key == "energy" and "form" in table.values:

@@ -41,7 +41,7 @@ class Difference:
 
     def rate(self, x: Numbers) -> Numbers:
         """x', for a solve whose result is x."""
-        return np.asarray(self.weight * (x - self._known))
+        return np.asanyarray(self.weight * (x - self._known))
 
     def _end(self, x: Numbers) -> Numbers:
         return x if self.reach == 1 else np.asarray(self.reach * x - (self.reach - 1) * self._known)

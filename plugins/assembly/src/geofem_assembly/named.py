@@ -7,7 +7,7 @@ from typing import Any
 from scipy.sparse import csr_array
 
 from geofem_core import ElementSpace, FormError, InputError, Operator, div, dot, grad, inner, sym
-from geofem_core.extend import At, Coefficient, Floats, Integration, coefficient_at
+from geofem_core.extend import At, Coefficient, Floats, Form, Integration, coefficient_at
 
 from .generic import Generic
 
@@ -30,6 +30,9 @@ class _Bilinear(Operator):
         self, trial: ElementSpace, test: ElementSpace, integration: Integration
     ) -> csr_array:
         return Generic(self.form).matrix(trial, test, _with_data(integration, self.data))
+
+    def as_form(self) -> tuple[Form, dict[str, Any]]:
+        return self.form, self.data
 
 
 class Mass(_Bilinear):
@@ -114,3 +117,6 @@ class Load(Operator):
     def vector(self, test: ElementSpace, integration: Integration) -> Floats:
         load = Generic(lambda v, at: inner(coefficient_at(at, "source"), v))
         return load.vector(test, _with_data(integration, {"source": self.source}))
+
+    def as_form(self) -> tuple[Form, dict[str, Any]]:
+        return lambda u, v, at: -inner(coefficient_at(at, "source"), v), {"source": self.source}

@@ -70,12 +70,16 @@ def _stages(
 
 def _boundary_values(equations: TimeEquations, times: list[float]) -> list[Numbers]:
     """For each stage. Where the data jumps, the cubic overshoots, and misses the fifth time."""
-    exact = np.array([equations.boundary_values(time) for time in times])
-    changes = exact - exact[-1]
+    *early, last = exact = [equations.boundary_values(time) for time in times]
+    changes = np.array(exact) - np.asarray(last)
     misfit = _NODES[2] ** _POWERS @ _CUBIC @ changes[_FITTED] - changes[2]
     smooth = (abs(misfit) < 0.01 * abs(changes).max(axis=0)) & (equations.orders > 0)
-    fitted = exact[-1] + _BOUNDARY[:-1] @ changes[_FITTED]
-    return [*np.where(smooth, fitted, exact[:-1]), exact[-1]]
+    # Sums of the vectors themselves, which a gradient can follow.
+    fitted = (
+        sum((share * (exact[i] - last) for share, i in zip(row, _FITTED[:-1], strict=False)), last)
+        for row in _BOUNDARY[:-1]
+    )
+    return [*(np.where(smooth, *both) for both in zip(fitted, early, strict=True)), last]
 
 
 def _attempt(

@@ -129,7 +129,7 @@ class ActiveSet:
             if share >= 1:
                 return np.flatnonzero(broken)
             # Stiffer springs move the rim of the set less far, so they wait until it has slowed.
-            before, moved = moved, np.count_nonzero(broken != (gaps < 0))
+            before, moved = moved, int(np.count_nonzero(broken != (gaps < 0)))
             repeats = repeats + 1 if moved > _SLOWED * before and repeats < 3 else 0
             share *= 1 if repeats else _FIRMER ** (1 if moved else 3)
 
