@@ -29,6 +29,8 @@ BENCHMARKS = {
     "load_steps": "mechanics",
     "energy_jacobians": "mechanics",
     "supports": "mechanics",
+    "gradient_cost": "gradients",
+    "topology_step": "gradients",
     "ten_million": "solving",
     "choice": "choosing",
     "factors": "choosing",

@@ -1,5 +1,6 @@
 """Each check has a component here that breaks just what it checks."""
 
+from contextlib import suppress
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ from geofem_lagrange import Lagrange
 from geofem_meshio import Vtu
 from geofem_plates import Morley
 from geofem_sat import SeparatingAxis
+from geofem_schemes.load_steps import LoadSteps
 from geofem_solvers import Newton
 from geofem_tensor import Tensor
 
@@ -399,3 +401,21 @@ def eigensolver(change, more=0):
 )
 def test_eigensolvers(message, broken):
     fails("eigensolver", broken, message)
+
+
+def continuation(change):
+    return spoiled(LoadSteps, "path", lambda stations, *_: change(stations))
+
+
+def ending_quietly(stations):
+    with suppress(gf.SolveError):
+        yield from stations
+
+
+@table(
+    ("not that of its value", continuation(lambda path: (replace(s, x=2 * s.x) for s in path))),
+    ("and showed", continuation(lambda path: (replace(s, shown=s.value != 2) for s in path))),
+    ("must raise SolveError", continuation(ending_quietly)),
+)
+def test_continuations(message, broken):
+    fails("continuation", broken, message)

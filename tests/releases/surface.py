@@ -42,6 +42,7 @@ HANDED_OVER = {
     "Integration",
     "Jet",
     "NodalValues",
+    "Readings",
     "Run",
     "Stages",
     "CellMaps",
@@ -55,8 +56,10 @@ BY_NAME = {
     "shapes",
     "errors",
     "failures",
+    "gradient",
     "groups",
     "integrals",
+    "locations",
     "lower_groups",
     "options",
     "ranges",
@@ -191,7 +194,8 @@ def files_and_json():
         contextlib.chdir(folder),
         mock.patch.multiple(Table, allow=allowing, get=getting),
     ):
-        shutil.copytree(HERE / "0.1/problems", folder, dirs_exist_ok=True)
+        for release in RELEASES:
+            shutil.copytree(release / "problems", folder, dirs_exist_ok=True)
         for line in [
             *(f"run {file}" for file in sorted(Path().glob("*.toml"))),
             "run absent.toml",
@@ -211,8 +215,10 @@ def files_and_json():
     yield "json run", ["ranks"]  # The tests under MPI hold this one.
     for place, names in keys:
         place = re.sub(r"\[\d+\]", "", place)
-        place = re.sub(r"^(fields|meshes|data|report|derived)\..*", r"\1.NAME", place)
-        if place not in ("fields", "meshes", "data", "report"):
+        place = re.sub(
+            r"^(fields|meshes|data|report|derived|groups|history)\..*", r"\1.NAME", place
+        )
+        if place not in ("fields", "meshes", "data", "report", "groups", "history"):
             yield f"file [{place}]", names
     yield "file functions", [f"{name}/{n}" for name, (_, n) in sorted(JACOBIAN_FUNCTIONS.items())]
 
@@ -224,7 +230,11 @@ def _keys(subject, value, named=False):
     elif isinstance(value, dict) and subject != "json converge runs":
         yield subject, [] if named else value
         for key, item in value.items():
-            yield from _keys(f"{subject} {'NAME' if named else key}", item, key in BY_NAME)
+            yield from _keys(
+                f"{subject} {'NAME' if named else key}",
+                item,
+                key in BY_NAME or subject == "json run gradient",
+            )
     elif isinstance(value, dict):  # These are those of run, and one more.
         yield subject, value.keys() & {"h"}
 

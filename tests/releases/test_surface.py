@@ -14,7 +14,9 @@ def present():
 
 
 def test_nothing_that_was_released_is_gone(present):
-    assert sorted(RELEASED - present) == []
+    """An argument that had no default may gain one."""
+    without_defaults = {(subject, fact.partition("=")[0]) for subject, fact in present}
+    assert sorted(RELEASED - present - without_defaults) == []
 
 
 def test_whatever_is_public_is_listed_on_purpose(present):
