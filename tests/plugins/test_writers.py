@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from samples import Whitney, assert_same, box, jumbled, lagrange
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -12,7 +13,6 @@ from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import geofem_core as gf
-from geofem_plot.fields import draw_fields
 
 READERS = {
     "vtu": vtkXMLUnstructuredGridReader,
@@ -109,9 +109,9 @@ def test_a_name_that_vtk_would_lose_is_refused(tmp_path, suffix, name):
 )
 def test_pictures_have_axes_and_a_colour_bar_over_the_fields_range(dim, options):
     u = gf.interpolate(lambda x: 5 + x[0], lagrange(box(dim), **options))
-    figure = draw_fields(u.space.mesh, {"$bad{": u}, "viridis")
+    figure = u.plot(Figure(dpi=30).add_subplot(), name="$bad{$").figure
     figure.draw_without_rendering()
-    assert figure.axes[0].get_xlabel() == "x" and "$bad{" in figure.axes[-1].get_ylabel()
+    assert figure.axes[0].get_xlabel()[0] == "x" and "bad{" in figure.axes[-1].get_ylabel()
     low, high = figure.axes[-1].get_ylim()
     size = np.sqrt(2) if u.space.shape and dim > 1 else 1
     assert (low, high) == pytest.approx(

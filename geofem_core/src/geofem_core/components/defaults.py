@@ -13,6 +13,7 @@ DEFAULTS = {
     "eigensolver": "arpack",
     "mesh reader": "file",
     "CAD reader": "gmsh",
+    "picture writer": "png",
 }
 CAD_EXTENSIONS = ("geo", "step", "stp", "iges", "igs", "brep")
 
@@ -27,6 +28,7 @@ STANDARD = {
     "spherical_yn spherical_in spherical_kn",
     "geofem-gm": "quadrature: gm",
     "geofem-gmsh": "mesh: gmsh",
+    "geofem-html": "writer: html",
     "geofem-lagrange": "space: lagrange real; quadrature: vertex",
     "geofem-meshio": "mesh: file; writer: vtu vtk xdmf pvd",
     "geofem-multigrid": "solver: multigrid",
@@ -34,7 +36,7 @@ STANDARD = {
     "geofem-pardiso": "solver: pardiso",
     "geofem-petsc": "solver: petsc",
     "geofem-plates": "space: hermite morley argyris",
-    "geofem-plot": "writer: png svg pdf",
+    "geofem-plot": "writer: png svg pdf gif",
     "geofem-pyamg": "solver: amg",
     "geofem-rslab": "solver: rslab",
     "geofem-sat": "detector: sat",
@@ -48,7 +50,8 @@ STANDARD = {
 
 # These came after the first release, so a user's plugin may have had the name first, and keeps it.
 YIELDING = {
-    *(("solver", "rslab"), ("mesh", "gmsh"), ("quadrature", "vertex")),
+    *(("solver", "rslab"), ("mesh", "gmsh"), ("quadrature", "vertex"), ("writer", "gif")),
+    ("writer", "html"),
     *(("space", name) for name in ("hermite", "morley", "argyris", "real")),
 }
 

@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..components.registry import Choice, interface, make
 from ..errors import InputError
 from ..fields.function import Function
 from ..meshes.mesh import Mesh
 from .results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @interface("writer")
@@ -57,6 +61,10 @@ class Writer(ABC):
 
     def check(self, mesh: Mesh) -> None:  # noqa: B027
         """Raise InputError if results on this mesh cannot be written. Runs before the solve."""
+
+    def plot(self, mesh: Mesh, fields: Mapping[str, Function], ax: "Axes | None") -> "Axes":
+        """Optional: draw one panel into matplotlib's axes, or new ones, for `Function.plot`."""
+        raise InputError(f"the writer {type(self).__name__} does not draw into axes")
 
     def convergence(
         self, path: Path, sizes: Sequence[float], errors: Mapping[str, Sequence[float]]

@@ -65,7 +65,7 @@ def deformation_scale(size: float, largest: float, arbitrary: bool = False) -> f
 
 
 def _entry(values: Floats, index: tuple[int, ...]) -> Floats:
-    return values[(..., *index)]
+    return values[(slice(None),) * (values.ndim - len(index)) + index]
 
 
 def _magnitude(values: Floats, axes: int) -> Floats:

@@ -1,207 +1,234 @@
-"""One panel for each field: a graph in 1D, colours in 2D, and the surface and a cut in 3D."""
+"""One quantity in colours on a mesh in the plane or in space."""
 
-import itertools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
-from geofem_core import Function, Mesh
-from geofem_core.extend import Floats, Group, Indices, nodal_values
+from geofem_core.extend import Floats, quiet_blas
 
-from .solids import draw_solid, draw_wireframe
+from . import layout
+from .colours import Colours
+from .cutting import Cut, cut_for, hidden_cell
+from .deformation import Deformation
+from .flow import draw_arrows, draw_streamlines
+from .patches import Faces, Patch, Reader, boundary_of, degree_of, parts_for, positions, sample
+from .quantities import Extremes, Quantity
+from .scene import Scene, SceneArtist, Stroke, ghost, mesh_lines, outline
+from .shading import camera, creases_of, shade
+from .slicing import zero_set
+from .style import Style
 
-_SMOOTH_ENOUGH = 6_000  # On fewer cells than this, curved fields are sampled more finely.
+# The columns of a sample: its place at rest, its value, and if it moves, by how much.
+_REST, _VALUE, _SHIFT = slice(0, 3), 3, slice(4, 7)
 
 
-def draw_fields(mesh: Mesh, fields: Mapping[str, Function], colormap: str) -> Figure:
-    solid = mesh.ambient_dim == 3
-    views = 2 if mesh.dim == 3 and fields else 1
-    extent = np.ptp(mesh.points, axis=0)
-    slope = (
-        float(np.clip(extent[1] / extent[0], 0.3, 1.5))
-        if mesh.ambient_dim == 2 and extent[0]
-        else 0.85
-    )
-    count = max(len(fields), 1)
-    columns = 1 if views == 2 or slope < 0.6 else min(count, 2)
-    rows, width = -(-count // columns), 8.0 if slope < 0.6 else 4.6
-    figure = Figure(
-        figsize=(columns * (views * width + 1.4), rows * (width * slope + 0.8)),
-        layout="constrained",
-    )
-    panels = [
-        [
-            figure.add_subplot(
-                rows, columns * views, i * views + view + 1, projection="3d" if solid else None
-            )
-            for view in range(views)
-        ]
-        for i in range(count)
-    ]
-    if not fields:
-        _draw_mesh(panels[0][0], mesh)
-    for (given, function), axes in zip(fields.items(), panels, strict=False):
-        # No font has a control character, and SVG cannot hold one.
-        name = "".join(c if c.isprintable() else " " for c in given)
-        points, simplices, values = _samples(mesh, function)
-        if mesh.ambient_dim == 1:
-            _draw_graph(axes[0], points, simplices, values, name)
-            continue
-        sizes = (
-            values
-            if values.ndim == 2
-            else np.linalg.norm(values.reshape(*simplices.shape, -1), axis=2)
+@dataclass(eq=False)
+class FieldPanel:
+    """
+    Attributes:
+        faces: Those of the mesh that can be seen.
+        span: If given, the range of values that the colours are for, and not this field's own.
+        bounds: If given, what the frame is to hold.
+    """
+
+    faces: Faces
+    quantity: Quantity
+    deformation: Deformation | None
+    style: Style
+    title: str
+    span: tuple[float, float] | None = None
+    bounds: Floats | None = None
+
+    @property
+    def aspect(self) -> float:
+        return layout.aspect_of(self.frame())
+
+    def frame(self) -> Floats:
+        return self.reach if self.bounds is None else self.bounds
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The lower left and upper right corners of the body, both deformed and at rest."""
+        bodies = [self._places, *([self._at_rest] if self.deformation else [])]
+        low = [min(body[:, :, axis].min() for body in bodies) for axis in range(2)]
+        high = [max(body[:, :, axis].max() for body in bodies) for axis in range(2)]
+        return np.array([low, high])
+
+    def draw(self, axes: Axes) -> None:
+        scene, colours, moves, label = (
+            self.scene,
+            self._colours,
+            self.deformation,
+            self.quantity.label,
         )
-        colours = ScalarMappable(_range(sizes), colormap)
-        if solid:
-            draw_solid(axes, points, simplices, sizes, colours)
+        axes.add_artist(SceneArtist(scene, colours.mappable))
+        if self.faces.dim == 1:
+            _draw_curve(axes, scene, colours.mappable)
+        colours.draw_bar(axes, label, self.aspect)
+        if self._in_space:
+            body = self._surface[:, :, : self.faces.mesh.ambient_dim]
+            layout.frame_space(axes, self.frame(), body, self._camera)
         else:
-            _draw_plane(axes[0], points[simplices], sizes, colours)
-            if values.shape[2:] == (2,):
-                _draw_arrows(axes[0], points[simplices].mean(axis=1), values.mean(axis=1))
-        label = name if values.ndim == 2 else f"|{name}|"
-        bar = figure.colorbar(colours, ax=axes, shrink=0.8, pad=0.08 if solid else 0.03)
-        bar.set_label(label, parse_math=False, rotation=0 if len(name) < 3 else 90, labelpad=10)
-    return figure
+            self._draw_flow(axes)
+            layout.frame_plane(axes, self.frame(), 0.02 if moves or self.faces.dim == 1 else 0)
+        lines = [self.title, moves.caption(self.quantity.part) if moves else ""]
+        lines.append(self.cut.caption if self.cut else "")
+        if not np.isfinite(scene.values).all():
+            lines.append("not finite where magenta")
+        elif colours.are_constant and self.span is None:
+            lines.append(f"{label} = {colours.high:.6g} everywhere")
+        layout.set_title(axes, *lines)
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        return self.quantity.extremes(self.faces.mesh)
+
+    @cached_property
+    def cut(self) -> Cut | None:
+        mesh, wanted = self.faces.mesh, self.style.cut
+        if wanted is False or (wanted is None and mesh.dim < 3):
+            return None
+        hidden = hidden_cell(self.extremes, self._surface[:, :, _VALUE])
+        if wanted is None and hidden is None:
+            return None
+        return cut_for(mesh, self.style, self._camera[:, 2], hidden)
+
+    @cached_property
+    def scene(self) -> Scene:
+        shown, light = self._shown, None
+        places, strokes = self._places, self._ghosts()
+        if self.faces.dim == 2:
+            if self.style.edges:
+                strokes.append(mesh_lines(self._seen(self._edges())))
+            for level in self._colours.levels:
+                lines = zero_set(places, shown[:, :, _VALUE] - level)
+                strokes.append(Stroke(lines, "0.1", 0.6))
+            if self._in_space:
+                light, creases = shade(places)
+            else:
+                creases = self._seen(self._rim)
+            strokes.append(outline(creases))
+        return Scene(places, shown[:, :, _VALUE], light, strokes)
+
+    @property
+    def _in_space(self) -> bool:
+        lifted = self.deformation is not None and self.deformation.lifts
+        return self.faces.mesh.ambient_dim == 3 or lifted
+
+    @cached_property
+    def _camera(self) -> Floats:
+        return camera(*self.style.view) if self._in_space else np.eye(3)
+
+    @cached_property
+    def _readers(self) -> list[Reader]:
+        mesh = self.faces.mesh
+        moves = [self.deformation.reader(mesh, self.quantity.part)] if self.deformation else []
+        return [positions(mesh), self.quantity.reader(mesh), *moves]
+
+    @property
+    def _degree(self) -> int:
+        """A segment of a curve has one colour, so even a linear field needs several."""
+        moves = self.deformation.function.space.degree if self.deformation else 1
+        curve = 2 if self.faces.dim == 1 else 1
+        return max(degree_of(self.faces.mesh), self.quantity.degree, moves, curve)
+
+    @cached_property
+    def _parts(self) -> int:
+        return parts_for(self.faces.patches(), self._degree)
+
+    def _sampled(self, patches: Sequence[Patch]) -> Floats:
+        return sample(patches, self._parts, self._readers)
+
+    @cached_property
+    def _surface(self) -> Floats:
+        return self._sampled(self.faces.patches())
+
+    @cached_property
+    def _rim(self) -> Floats:
+        """Of a mesh in the plane."""
+        return self._sampled(boundary_of(self.faces.mesh).patches())
+
+    @cached_property
+    def _shown(self) -> Floats:
+        if self.cut is None:
+            return self._surface
+        pieces = [self.cut.remainder(self._surface)]
+        if self.faces.mesh.dim == 3:
+            pieces += self.cut.section(self.faces.mesh, 3, self._parts, self._readers)
+        return np.concatenate(pieces)
+
+    @cached_property
+    def _places(self) -> Floats:
+        return self._seen(self._shown)
+
+    @cached_property
+    def _at_rest(self) -> Floats:
+        return self._seen(self._shown, moved=False)
+
+    def _edges(self) -> Floats:
+        edges = self._sampled(self.faces.edges())
+        if self.cut is None:
+            return edges
+        pieces = [self.cut.remainder(edges)]
+        if self.faces.mesh.dim == 3:
+            pieces += self.cut.section(self.faces.mesh, 2, self._parts, self._readers)
+        return np.concatenate(pieces)
+
+    def _seen(self, samples: Floats, moved: bool = True) -> Floats:
+        places = samples[:, :, _REST]
+        if moved and self.deformation:
+            places = places + samples[:, :, _SHIFT]
+        with quiet_blas():
+            return (places.reshape(-1, 3) @ self._camera).reshape(places.shape)
+
+    def _ghosts(self) -> list[Stroke]:
+        """The outline at rest."""
+        if not self.deformation:
+            return []
+        if self.faces.dim == 1:
+            return [ghost(self._at_rest)]
+        if self.faces.mesh.ambient_dim == 2:
+            return [ghost(self._seen(self._rim, moved=False))]
+        creases = creases_of(self._at_rest)
+        # They go behind the body, as across its colours they would pass for its features.
+        creases[:, :, 2] = self._places[:, :, 2].min() - np.ptp(self.reach, axis=0).max()
+        return [ghost(creases)]
+
+    @cached_property
+    def _colours(self) -> Colours:
+        """For all values, whether they are seen or not."""
+        values = self._shown[:, :, _VALUE]
+        values = values[np.isfinite(values)]
+        low, high = values.min(initial=self.extremes.low), values.max(initial=self.extremes.high)
+        return Colours(float(low), float(high), self.style, self.span)
+
+    def _draw_flow(self, axes: Axes) -> None:
+        quantity, mesh = self.quantity, self.faces.mesh
+        if quantity.function.space.shape != (2,) or quantity.part == "abs" or mesh.dim < 2:
+            return
+        bare = not (self.deformation or self._colours.levels or self.style.edges)
+        if self.style.streamlines or (bare and quantity.component == "magnitude"):
+            entries = [Quantity("", quantity.function, axis, quantity.part) for axis in "xy"]
+            readers = [positions(mesh), *(entry.reader(mesh) for entry in entries)]
+            triangles = sample(self.faces.patches(), self._parts, readers)
+            (draw_streamlines if self.style.streamlines else draw_arrows)(axes, triangles)
 
 
-def _samples(mesh: Mesh, function: Function) -> tuple[Floats, Indices, Floats]:
-    """Small straight simplices, and the values (simplices, vertices, *shape) at their vertices."""
-    degree = max(function.space.degree, mesh.maps.degree, 1 if mesh.maps.simplicial else 2)
-    fine = (
-        degree > 1
-        and len(mesh.cells) * (2 * degree) ** mesh.dim < 8 * _SMOOTH_ENOUGH
-        and degree <= 5
+def _draw_curve(axes: Axes, scene: Scene, colours: ScalarMappable) -> None:
+    """The far segments go first."""
+    order = np.argsort(scene.simplices[:, :, 2].sum(axis=1), kind="stable")
+    lines = LineCollection(
+        list(scene.simplices[order, :, :2]),
+        array=scene.values[order].mean(axis=1),
+        cmap=colours.cmap,
+        norm=colours.norm,
+        linewidths=3,
+        capstyle="round",
+        rasterized=len(order) > 5000,
     )
-    nodal = nodal_values(mesh, {"u": function}, 2 * degree if fine and mesh.dim < 3 else 1)
-    simplices = nodal.simplices()
-    if nodal.cell_data:
-        return (
-            nodal.points,
-            simplices,
-            nodal.cell_data["u"][nodal.parents(), None].repeat(mesh.dim + 1, axis=1),
-        )
-    return nodal.points, simplices, nodal.point_data["u"][simplices]
-
-
-def _range(values: Floats) -> Normalize:
-    """A field that is constant up to round-off is shown as constant."""
-    low, high = float(values.min()), float(values.max())
-    margin = 0.0 if high - low > 1e-10 * max(-low, high) else 0.05 * max(-low, high) or 1.0
-    return Normalize(low - margin, high + margin)
-
-
-def _draw_graph(axes: Any, points: Floats, segments: Indices, values: Floats, name: str) -> None:
-    components = values.reshape(*segments.shape, -1)
-    for index in range(components.shape[2]):
-        lines = np.stack([points[segments, 0], components[:, :, index]], axis=2)
-        axes.add_collection(
-            LineCollection(
-                list(lines), colors=f"C{index}", capstyle="round", label=f"component {index}"
-            )
-        )
-    if components.shape[2] > 1:
-        axes.legend()
-    axes.autoscale_view()
-    axes.set_xlabel("x")
-    axes.set_ylabel(name, parse_math=False)
-    axes.grid(alpha=0.3)
-
-
-def _draw_plane(axes: Any, simplices: Floats, values: Floats, colours: ScalarMappable) -> None:
-    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
-    if simplices.shape[1] == 2:
-        axes.add_collection(
-            LineCollection(list(simplices), array=values.mean(axis=1), linewidths=3, **style)
-        )
-        axes.autoscale_view()
-    else:
-        x, y = simplices.reshape(-1, 2).T
-        triangles = np.arange(len(x)).reshape(-1, 3)
-        # Gouraud shading blends colours, so coarse cells would show some that are off the bar.
-        if not np.ptp(values, axis=1).any():
-            order = np.argsort(values[:, 0])  # So one side of a border gets all its shared pixels.
-            drawn = axes.tripcolor(x, y, triangles[order], facecolors=values[order, 0], **style)
-        elif len(triangles) < _SMOOTH_ENOUGH:
-            levels = np.linspace(colours.norm.vmin or 0, colours.norm.vmax or 0, 129)
-            drawn = axes.tricontourf(
-                x,
-                y,
-                triangles,
-                values.ravel(),
-                levels=levels,
-                extend="both",
-                antialiased=False,
-                **style,
-            )
-        else:
-            drawn = axes.tripcolor(x, y, triangles, values.ravel(), shading="gouraud", **style)
-        drawn.set_rasterized(True)
-        axes.margins(0)
-    _frame(axes)
-
-
-def _draw_arrows(axes: Any, places: Floats, vectors: Floats) -> None:
-    """One arrow in each square of a coarse grid."""
-    step, longest = np.ptp(places, axis=0).max() / 24 or 1.0, np.linalg.norm(vectors, axis=1).max()
-    grid = (places - places.min(axis=0)) / step
-    order = np.argsort(np.linalg.norm(grid % 1 - 0.5, axis=1))
-    chosen = order[np.unique(grid[order].astype(int) @ [1, 64], return_index=True)[1]]
-    if longest > 0:
-        axes.quiver(
-            *places[chosen].T,
-            *vectors[chosen].T,
-            color="white",
-            angles="xy",
-            scale_units="xy",
-            scale=longest / (1.4 * step),
-            pivot="mid",
-            units="xy",
-            width=0.08 * step,
-        )
-
-
-def _draw_mesh(axes: Any, mesh: Mesh) -> None:
-    if mesh.ambient_dim == 3:
-        draw_wireframe(axes, mesh, _outlines(mesh, min(mesh.dim, 2)))
-        return
-    points = np.pad(mesh.points, [(0, 0), (0, 2 - mesh.ambient_dim)])
-    lines = [np.pad(x, [(0, 0), (0, 0), (0, 2 - mesh.ambient_dim)]) for x in _outlines(mesh, 1)]
-    axes.add_collection(
-        LineCollection(
-            [line for own in lines for line in own], colors="black", linewidths=0.4, rasterized=True
-        )
-    )
-    if mesh.dim == 1:
-        axes.plot(*points.T, "k.")
-    axes.autoscale_view()
-    _frame(axes)
-
-
-def _outlines(mesh: Mesh, dim: int) -> list[Floats]:
-    """The edges, or the outer faces, as points (m, p, n) along their outlines, in batches."""
-    if dim == mesh.dim:
-        cells, local = np.arange(len(mesh.cells)), np.zeros(len(mesh.cells), int)
-    else:
-        rows = mesh.faces(1)[0] if dim == 1 else mesh.boundary_facets
-        cells, local, members = mesh.cells_around(Group(dim, rows))
-        first = np.unique(members, return_index=True)[1]
-        cells, local = cells[first], local[first]
-    steps, found = np.linspace(0, 1, 4 * mesh.maps.degree - 2)[:, None], []
-    for shape, own in mesh.maps.by_shape(cells):
-        for number, face in enumerate(shape.faces(dim)):
-            ring = shape.vertices[[*face.vertices, *face.vertices[: dim - 1]]]
-            places = np.vstack([a + steps * (b - a) for a, b in itertools.pairwise(ring)])
-            found.append(
-                mesh.maps.positions(cells[own][local[own] == number], places.T[:, :, None]).T
-            )
-    return found
-
-
-def _frame(axes: Any) -> None:
-    axes.set(aspect="equal", xlabel="x", ylabel="y")
+    axes.add_collection(lines, autolim=False)
