@@ -32,6 +32,7 @@ from .forms.quadrature_rule import QuadratureRule, Rule, make_quadrature
 from .forms.time import dt
 from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
 from .input_output.old_pickles import install_former_modules
+from .input_output.pyvista_grid import to_pyvista
 from .input_output.results import Frame, Results
 from .input_output.write import write
 from .input_output.writer import Writer, make_writer
@@ -144,6 +145,7 @@ __all__ = [
     "side",
     "solve",
     "sym",
+    "to_pyvista",
     "trace",
     "where",
     "write",

@@ -43,6 +43,7 @@ from ..time_stepping.stale import StaleDataCheck
 from ..time_stepping.time_equations import TimeEquations
 from ..weak_form.terms import Terms
 from ..weak_form.weak_form import WeakForm
+from .description import describe_problem
 
 State = Data | Sequence[Data]
 """What `interpolate` takes, a list of that with one entry for each field, or all unknowns."""
@@ -300,6 +301,9 @@ class Problem:
         if x is None or rate is None:
             raise InputError("a rate needs a time step first")
         return self._partition.results(Solution(rate.rate(x)))
+
+    def __repr__(self) -> str:
+        return describe_problem(self._terms, self._partition)
 
     def _note(self, equations: Equations, steps: int = 0, **stages: list[str]) -> None:
         zero_mean = [(constant.field, constant.component) for constant in equations.constants]

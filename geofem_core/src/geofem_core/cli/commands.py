@@ -13,6 +13,7 @@ from ..components.options import describe
 from ..components.registry import KINDS, Component, canonical, installed, make, registry
 from ..errors import InputError, located, unknown
 from ..input_output.mesh_provider import make_mesh, reader_name
+from ..input_output.results import Results
 from ..input_output.staging import Staging, check_place
 from ..input_output.write import planned, write_all
 from ..integrals.assemble import integrate
@@ -37,11 +38,13 @@ def converge(file: Path, settings: Sequence[str], levels: int, plot: Path | None
     return convergence.converge(file, levels, settings, plot)
 
 
-def mesh(file: Path, settings: Sequence[str]) -> dict[str, Any]:
-    """Describe a mesh file."""
+def mesh(file: Path, settings: Sequence[str], plot: Path | None) -> dict[str, Any]:
+    """Describe a mesh file, and draw its groups."""
     options: dict[str, object] = {"use": reader_name(file), "path": file}
     apply_settings(options, settings)
     found = make_mesh(provider := make("mesh", options))
+    if plot is not None:
+        write_all([(planned(plot, found, None, [file]), Results(groups=True))])
     groups = {
         name: {"dim": group.dim, "count": len(group), "measure": found.measure(name)}
         for name, group in found.groups.items()
@@ -57,6 +60,7 @@ def mesh(file: Path, settings: Sequence[str]) -> dict[str, Any]:
         "groups": {name: g for name, g in groups.items() if g["dim"] >= found.dim - 1},
         "lower_groups": {name: g for name, g in groups.items() if g["dim"] < found.dim - 1},
         "notes": provider.mesh_notes(),
+        "files": [] if plot is None else [str(plot)],
     }
 
 

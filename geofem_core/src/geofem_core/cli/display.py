@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..toml_runner.convergence import rates
+from ..toml_runner.description import numbers_as_text
 
 Result = dict[str, Any]
 
@@ -34,7 +35,7 @@ def run(result: Result) -> str:
             ("level", f"{level['cells']:,} cells, estimated error {level['estimate']:.3e}")
             for level in result.get("levels", [])
         ),
-        *(("eigenvalue", _numbers(value, 10)) for value in result.get("eigenvalues", [])),
+        *(("eigenvalue", numbers_as_text(value, 10)) for value in result.get("eigenvalues", [])),
         *(("note", note) for note in result["notes"]),
         *(
             ("range", f"{name} from {low:.6g} to {high:.6g}")
@@ -44,7 +45,10 @@ def run(result: Result) -> str:
             ("error", f"{name}: " + ", ".join(f"{k} {v:.4e}" for k, v in norms.items()))
             for name, norms in result["errors"].items()
         ),
-        *(("report", f"{name} = {_numbers(value)}") for name, value in result["report"].items()),
+        *(
+            ("report", f"{name} = {numbers_as_text(value)}")
+            for name, value in result["report"].items()
+        ),
         *(("wrote", file) for file in result["files"]),
         ("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in result["seconds"].items())),
     ]
@@ -72,7 +76,9 @@ def convergence(result: Result) -> str:
                 ]
         tables.append(_table(rows))
     if reports := runs[0]["report"]:
-        values = ([f"{run['h']:.4g}", *map(_numbers, run["report"].values())] for run in runs)
+        values = (
+            [f"{run['h']:.4g}", *map(numbers_as_text, run["report"].values())] for run in runs
+        )
         tables.append(_table([["h", *reports], *values]))
     if "steps" in runs[0]:
         tables.append("The time step is not refined, so the rates fall once its error leads.")
@@ -82,7 +88,7 @@ def convergence(result: Result) -> str:
 
 
 def mesh(result: Result) -> str:
-    low, high = (_numbers(corner) for corner in result["bounds"])
+    low, high = (numbers_as_text(corner) for corner in result["bounds"])
     head = f"{result['dim']}D mesh: {result['points']:,} points, {result['cells']:,} cells"
     shapes = [f"{count:,} {name}" for name, count in result["shapes"].items()]
     head += f" ({', '.join(shapes if len(shapes) > 1 else result['shapes'])})"
@@ -93,12 +99,13 @@ def mesh(result: Result) -> str:
         for name, g in (result["groups"] | result["lower_groups"]).items()
     ]
     groups = _table([("group", "dim", "count", "measure"), *rows]) if rows else "no groups"
-    return "\n".join([head, groups, *(f"note: {note}" for note in result["notes"])])
+    notes = (f"note: {note}" for note in result["notes"])
+    return "\n".join([head, groups, *notes, written(result)]).rstrip()
 
 
 def transfer(result: Result) -> str:
     rows = [
-        (name, _numbers(i["before"], 13), _numbers(i["after"], 13))
+        (name, numbers_as_text(i["before"], 13), numbers_as_text(i["after"], 13))
         for name, i in result["integrals"].items()
     ]
     return _table([("data", "integral before", "integral after"), *rows]) + "\n" + written(result)
@@ -153,14 +160,6 @@ def written(result: Result) -> str:
 
 def _failures(result: Result) -> list[str]:
     return [f"{who} failed to load: {why}" for who, why in result["failures"].items()]
-
-
-def _numbers(value: Any, digits: int = 8) -> str:
-    if isinstance(value, dict):
-        value = complex(value["real"], value["imag"])
-    if isinstance(value, list):
-        return "[" + ", ".join(_numbers(item, digits) for item in value) + "]"
-    return f"{value:.{digits}g}"
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:

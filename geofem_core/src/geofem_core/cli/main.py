@@ -133,6 +133,9 @@ def _parser() -> argparse.ArgumentParser:
     mesh = add(top, "mesh", commands.mesh, display.mesh)
     mesh.add_argument("file", type=Path, help="a mesh file")
     _add_settings(mesh, "an option of the reader, as in split=false")
+    mesh.add_argument(
+        "--plot", type=Path, metavar="OUT", help="draw the groups, as in groups.png or groups.html"
+    )
 
     transfer = add(top, "transfer", commands.transfer, display.transfer)
     transfer.add_argument("source", type=Path, help="a mesh file with data")

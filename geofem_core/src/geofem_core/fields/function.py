@@ -1,22 +1,28 @@
 """A member of a space: u = sum of coefficients times basis functions."""
 
+import numbers
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, Numbers, Product, by_parts
+from ..components import pictures
 from ..errors import InputError
 from ..linear_algebra.solution import Solution
 from ..meshes import geometry
 from ..search.detector import DetectorChoice
 from ..search.locate import as_points, located_once, refuse_outside
-from ..spaces.basis_list import Space, as_space
+from ..spaces.basis_list import Space, as_space, is_same
 from ..spaces.cellwise_space import CellwiseSpace
 from ..spaces.element_space import ElementSpace, mesh_of
 from ..spaces.mesh_space import MeshSpace
 from ..spaces.tables import cell_jets, cell_table
 from .evaluation import evaluation_matrix, from_basis_functions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 OUTSIDE_ADVICE = "; give a fill value, or ask to extrapolate"
 _BLOCK = 1 << 14
@@ -25,11 +31,15 @@ _BLOCK = 1 << 14
 class Function:
     """A space and one real or complex coefficient per basis function; zeros unless given.
 
+    Functions of one space can be added and subtracted, and multiplied or divided by a number.
+
     Attributes:
         space: The space.
         coefficients: A flat array, which is not copied.
         info: On the result of a solve, the `Solution` that tells how it went.
     """
+
+    __array_priority__ = 1  # So NumPy leaves `array * u` to us, and makes no array of Functions.
 
     def __init__(self, space: Space, coefficients: ArrayLike | None = None) -> None:
         self.space = space = as_space(space)
@@ -105,12 +115,115 @@ class Function:
         jets = (matrix @ self.coefficients).reshape(*x.shape[1:], -1, 1 + len(x) * gradient)
         return np.asarray(jets.transpose(2, 3, 0, 1)[:, slice(1, None) if gradient else 0])
 
+    def plot(self, ax: "Axes | None" = None, *, name: str = "u", **options: object) -> "Axes":
+        """Draw it with matplotlib, into `ax` or a new figure, and return the axes.
+
+        `name` labels the values. The options are those of the writer "png".
+        """
+        if (mesh := mesh_of(self.space)) is None:
+            raise InputError("this space has no mesh to draw on; interpolate onto one first")
+        mesh.team.refuse("pictures")
+        return pictures.plot(mesh, {str(name): self}, ax, options)
+
+    def _repr_png_(self) -> bytes | None:
+        mesh = mesh_of(self.space)
+        drawable = mesh is not None and mesh.team.size == 1
+        return pictures.notebook_png(mesh, {"u": self}) if drawable else None
+
+    def __add__(self, other: "Function") -> "Function":
+        if (term := self._term(other)) is None:
+            return NotImplemented
+        return Function(self.space, self.coefficients + term)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "Function") -> "Function":
+        if (term := self._term(other)) is None:
+            return NotImplemented
+        return Function(self.space, self.coefficients - term)
+
+    def __rsub__(self, other: "Function") -> "Function":
+        return (-self).__add__(other)
+
+    def __neg__(self) -> "Function":
+        return Function(self.space, -self.coefficients)
+
+    def __mul__(self, factor: complex) -> "Function":
+        if (number := _factor(factor)) is None:
+            return NotImplemented
+        return Function(self.space, number * self.coefficients)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Function":
+        if (number := _factor(divisor)) is None:
+            return NotImplemented
+        if not number:
+            raise ZeroDivisionError("a Function is divided by zero")
+        return Function(self.space, self.coefficients / number)
+
+    def __iadd__(self, other: "Function") -> "Function":
+        return self._become(self.__add__(other))
+
+    def __isub__(self, other: "Function") -> "Function":
+        return self._become(self.__sub__(other))
+
+    def __imul__(self, factor: complex) -> "Function":
+        return self._become(self.__mul__(factor))
+
+    def __itruediv__(self, divisor: complex) -> "Function":
+        return self._become(self.__truediv__(divisor))
+
+    def _become(self, result: "Function") -> "Function":
+        """A Problem that holds this Function sees the change. Who shares its old array does not."""
+        if result is NotImplemented:
+            return result
+        self.coefficients, self.info = result.coefficients, None
+        return self
+
+    def _term(self, other: object) -> Numbers | float | None:
+        """The coefficients of a summand. Zero is one, as `sum` starts with it."""
+        if isinstance(other, Function):
+            if not _same_space(self.space, other.space):
+                raise InputError(
+                    f"only Functions of one space can be added, not of {self.space!r} and "
+                    f"{other.space!r}; use interpolate or project first"
+                )
+            return other.coefficients
+        if isinstance(other, numbers.Complex) and other != 0:
+            raise InputError(f"to add a number to a Function, use interpolate({other}, u.space)")
+        return 0.0 if isinstance(other, numbers.Complex) else None
+
     def __repr__(self) -> str:
         if np.iscomplexobj(self.coefficients):
             size = np.abs(self.coefficients).max()
             return f"<Function, complex coefficients of sizes up to {size:.6g}, in {self.space!r}>"
         low, high = self.coefficients.min(), self.coefficients.max()
         return f"<Function, coefficients from {low:.6g} to {high:.6g}, in {self.space!r}>"
+
+
+def _factor(value: object) -> complex | None:
+    if isinstance(value, Function):
+        raise InputError("a product or quotient of Functions is not in their space; use derive")
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, numbers.Real):
+        return float(value)
+    return complex(value) if isinstance(value, numbers.Complex) else None
+
+
+def _same_space(first: ElementSpace, second: ElementSpace) -> bool:
+    """One object, or two that were made by the same name and options on the same mesh."""
+    if is_same(first, second):
+        return True
+    if not (first.recipe and second.recipe and type(first) is type(second)):
+        return False
+    (name, options), (other_name, others) = first.recipe, second.recipe
+    return (
+        (name, options.keys()) == (other_name, others.keys())
+        and mesh_of(first) is mesh_of(second)
+        and all(np.array_equal(value, others[key]) for key, value in options.items())
+    )
 
 
 def jets_in_cells(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.dense import Floats, Indices, as_floats, as_indices
+from ..components.pictures import notebook_png
 from ..errors import InputError, format_point, unknown
 from . import geometry, shaped_topology, topology
 from .cell_checks import checked_cells, checked_measures
@@ -167,6 +168,9 @@ class Mesh:
         if self.maps.degree > 1:
             cells += f" of degree {self.maps.degree}"
         return f"<Mesh {self.dim}D{space}, {len(self.points)} points, {cells}{groups}>"
+
+    def _repr_png_(self) -> bytes | None:
+        return notebook_png(self, {}) if self.team.size == 1 else None
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Arrays come back writable from a pickle or a deep copy."""

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import located
 from ..fields.function import Function
 from .adaptation import adapted
+from .description import describe_run
 from .model import ProblemFile
 from .stopwatch import Stopwatch
 from .study import Study
@@ -19,6 +20,9 @@ class Run:
 
     fields: dict[str, Function]
     summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return describe_run(self.summary)
 
 
 def run(path: str | Path, settings: Sequence[str] = ()) -> Run:
