@@ -33,6 +33,8 @@ BENCHMARKS = {
     "hard_cases": "iterating",
     "heat": "evolving",
     "reading": "reading",
+    "page": "viewing",
+    "pictures": "pictures",
 }
 
 if __name__ == "__main__":
