@@ -53,6 +53,14 @@ def solve(mesh):
     return u, stress, np.sqrt(values) / (2 * np.pi), modes
 
 
+def as_results(frequencies, modes):
+    """A mode's frame gets a title, and is drawn deformed."""
+    return gf.Results(
+        gf.Frame({"u": mode}, "frequency (Hz)", round(frequency, 1), mode=number)
+        for number, (frequency, mode) in enumerate(zip(frequencies, modes, strict=True))
+    )
+
+
 if __name__ == "__main__":
     u, stress, frequencies, modes = solve(channel())
     print(u.info.notes[0])
@@ -60,4 +68,5 @@ if __name__ == "__main__":
     print("frequencies in Hz:", frequencies.round(1))
     fields = {"stress": stress, **{f"mode_{i}": mode for i, mode in enumerate(modes)}}
     gf.write("results/channel.vtu", u=u, **fields)
-    gf.write("results/channel.png", **fields)
+    gf.write("results/channel.png", stress=stress, displacement=u)
+    gf.write("results/channel-modes.png", as_results(frequencies, modes))

@@ -29,4 +29,4 @@ def solve(cells=(8, 4, 4)):
 if __name__ == "__main__":
     u = solve()
     print("residuals:", *(f"{size:.1e}" for size in u.info.history))
-    gf.write("results/hyperelastic.png", u=u)
+    gf.write("results/hyperelastic.png", displacement=u)

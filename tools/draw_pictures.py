@@ -1,4 +1,4 @@
-"""Redraw the manual's pictures: python tools/draw_pictures.py FOLDER."""
+"""Redraw the manual's pictures: python tools/draw_pictures.py FOLDER [FUNCTION...]."""
 
 import contextlib
 import re
@@ -19,59 +19,72 @@ from geofem_core.meshes.pieces import cell_region
 ROOT = Path(__file__).parents[1]
 
 
+def png(dpi=80, **options):
+    return gf.make_writer("png", dpi=dpi, **options)
+
+
 def heat_sink(folder):
-    run = gf.run(ROOT / "examples/heat_sink/heat_sink.toml", ["output={}"])
+    (T,) = gf.run(ROOT / "examples/heat_sink/heat_sink.toml", ["output={}"]).fields.values()
     gf.write(
-        folder / "heat_sink.png",
-        writer=gf.make_writer("png", colormap="inferno", dpi=90),
-        **run.fields,
+        folder / "heat_sink.png", writer=png(110, colormap="plasma", cut="y", contours=True), T=T
     )
 
 
 def channel(folder):
     example = runpy.run_path(ROOT / "examples/channel.py")
-    _, stress, _, modes = example["solve"](example["channel"]())
-    writer = gf.make_writer("png", dpi=70)
-    gf.write(folder / "channel.png", writer=writer, stress=stress, twist=modes[1])
+    u, stress, frequencies, modes = example["solve"](example["channel"]())
+    gf.write(folder / "channel.png", writer=png(show="stress"), stress=stress, displacement=u)
+    gf.write(folder / "channel_modes.png", example["as_results"](frequencies, modes), writer=png())
 
 
 def gallery(folder):
-    """On a copy, as some examples read what others write. Of many modes, a few are drawn."""
-    shown = {"cavity": ["E_0", "E_2"], "sphere": ["u_1", "u_8"], "cantilever": ["bending", "shear"]}
-    shown |= {"le1": ["stress_yy"], "le10": ["stress_yy"]}
+    """Each example's own picture. On a copy, as some examples read what others write."""
+    changes = {
+        "cavity": ["eigen.count=4", "output.files=results/cavity.png"],
+        "sphere": ["eigen.count=6", "output.files=results/sphere.png"],
+    }
+    shown = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as scratch:
-        examples = shutil.copytree(ROOT / "examples", Path(scratch) / "examples")
-        files = [
-            f for own in ("elements", "analysis", "nafems") for f in examples.glob(f"{own}/*.toml")
-        ]
+        examples = shutil.copytree(
+            ROOT / "examples", Path(scratch) / "examples", ignore=shutil.ignore_patterns("results")
+        )
+        kinds = ("elements", "analysis", "nafems", "spaces")
+        files = [file for kind in kinds for file in examples.glob(f"{kind}/*.toml")]
+        files += [examples / "hyperelastic.toml", examples / "cylinder/cylinder.toml"]
         for file in sorted(files, key=lambda file: file.stem == "expansion"):
-            fields = gf.run(file).fields
-            chosen = {name: fields[name] for name in shown.get(file.stem, fields)}
-            gf.write(folder / f"{file.stem}.png", writer=gf.make_writer("png", dpi=60), **chosen)
+            gf.run(file, ["output.dpi=75", *changes.get(file.stem, [])])
+            for picture in (file.parent / "results").glob(f"{file.stem}*.png"):
+                if f"/{picture.name})" in shown:
+                    shutil.copy(picture, folder)
 
 
-def spaces(folder):
-    examples, writer = ROOT / "examples/spaces", gf.make_writer("png", dpi=60)
-    shown = {"supported_plate": "w", "solid_and_fluid": "p", "floating_electrode": "u"}
-    for name, field in (shown | {"hybridized": "hat"}).items():
-        fields = gf.run(examples / f"{name}.toml", ["output={}"]).fields
-        gf.write(folder / f"{name}.png", writer=writer, **{field: fields[field]})
-    crack = runpy.run_path(examples / "crack.py")
-    gf.write(folder / "crack.png", writer=writer, u=crack["solve"](crack["EnrichedHats"], 16))
+def crack(folder):
+    example = runpy.run_path(ROOT / "examples/spaces/crack.py")
+    u = example["solve"](example["EnrichedHats"], 16)
+    gf.write(folder / "crack.png", writer=png(75, contours=True), u=u)
 
 
 def cooled_block(folder):
     run = gf.run(ROOT / "examples/cad/cooled_block.toml", ["output={}"])
-    writer = gf.make_writer("png", colormap="turbo", dpi=70)
-    gf.write(folder / "cooled_block.png", writer=writer, **run.fields)
+    gf.write(folder / "cooled_block.png", writer=png(cut="y"), **run.fields)
 
 
-def tutorial(folder):
-    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+def from_page(folder, page, *pictures):
+    """Those that a page's own code draws."""
+    follow = runpy.run_path(ROOT / "tests/pages.py")["follow"]
     with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(ROOT / "examples", Path(scratch, "examples"))
         with contextlib.chdir(scratch):
-            exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)), {})
-        shutil.copy(Path(scratch, "slab.png"), folder)
+            follow(ROOT / "docs" / page)
+        for picture in pictures:
+            shutil.copy(Path(scratch, picture), folder)
+
+
+def pages(folder):
+    from_page(folder, "tutorial.md", "slab.png")
+    from_page(folder, "notebooks.md", "own_figure.png")
+    text = (ROOT / "docs/pictures.md").read_text(encoding="utf-8")
+    from_page(folder, "pictures.md", *re.findall(r"\(pictures/(\S+?)\)", text))
 
 
 def overlap(folder):
@@ -111,10 +124,6 @@ def overlap(folder):
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
-    heat_sink(target)
-    channel(target)
-    gallery(target)
-    spaces(target)
-    cooled_block(target)
-    tutorial(target)
-    overlap(target)
+    for draw in (heat_sink, channel, gallery, crack, cooled_block, pages, overlap):
+        if draw.__name__ in (sys.argv[2:] or [draw.__name__]):
+            draw(target)
