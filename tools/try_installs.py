@@ -55,6 +55,7 @@ ALONE = {
     "assert np.isclose(gf.make_mesh('gmsh', path='a.geo').measure(), 2)",
     "schemes": "assert gf.make_scheme('sdirk4').takes_tolerance",
     "gm": "assert len(gf.make_quadrature('gm').rule(2, 3).weights) == 4",
+    "html": "gf.write('mesh.html', mesh)",
     "lagrange": "assert gf.make_space('lagrange', mesh, degree=2).size == 9",
     "meshio": "assert gf.make_mesh('file', path='heat_sink/heat_sink.msh').dim == 3",
     "multigrid": "import geofem_multigrid.krylov",
@@ -70,7 +71,11 @@ ALONE = {
     "sphere": "assert len(gf.make_mesh('sphere', refinements=0).cells) == 8",
     "tensor": "assert len(gf.make_quadrature('tensor').rule(2, 3).weights) == 4",
 }
-NEEDS = {"geofem-gmsh": {"geofem-meshio"}, "geofem-pyamg": {"geofem-solvers"}}
+NEEDS = {
+    "geofem-html": {"geofem-lagrange"},
+    "geofem-gmsh": {"geofem-meshio"},
+    "geofem-pyamg": {"geofem-solvers"},
+}
 PREAMBLE = """
 import sys, numpy as np, geofem_core as gf
 mesh = gf.Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 2, 3]])
@@ -101,7 +106,7 @@ def main_job(folder, *requirements):
     summary = json.loads(run(geofem, "run", "heat_sink/heat_sink.toml", "--json", folder=folder))
     report = summary["report"]
     assert abs(report["watts_out"] / report["watts_in"] - 1) < 1e-6, report
-    assert len(summary["files"]) == 2 and all((folder / file).exists() for file in summary["files"])
+    assert len(summary["files"]) == 3 and all((folder / file).exists() for file in summary["files"])
 
 
 def as_the_manual_says(folder):

@@ -8,7 +8,8 @@ def test_the_heat_sink_gives_off_what_it_takes_in(solved, examples):
     report = solved("heat_sink/heat_sink.toml")["report"]
     assert report["watts_in"] == pytest.approx(150e3 * np.pi * 0.01**2, rel=0.02)
     assert report["watts_out"] == pytest.approx(report["watts_in"], rel=1e-6)
-    assert {file.suffix for file in (examples / "heat_sink/results").iterdir()} == {".vtu", ".png"}
+    written = {file.suffix for file in (examples / "heat_sink/results").iterdir()}
+    assert written == {".vtu", ".png", ".html"}
 
 
 def test_the_cooled_plate(solved):
