@@ -8,12 +8,12 @@ MPI ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/geofem/mpi-$(shell $(PYTHON) -c "i
 
 .PHONY: demo test lint manual test-install test-oldest cad test-cad mpi test-mpi bench bench-mpi figures wheels clean
 
-# Solve the heat sink, on a mesh from Gmsh.
+# Solve the heat sink, on a mesh from Gmsh. Open examples/heat_sink/results/heat_sink.html to see it.
 demo: $(VENV)/installed
 	$(BIN)/geofem run examples/heat_sink/heat_sink.toml
 
 test: $(VENV)/group-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -rfEs --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/group-lint
 	$(BIN)/ruff check .
@@ -59,9 +59,10 @@ bench: $(VENV)/group-bench
 	$(BIN)/python benchmarks/run.py $(BENCHMARKS)
 
 # Redraw the pictures and tables of the manual, the paper's among them.
-figures: cad
+figures: cad $(VENV)/group-test
 	$(BIN)/python examples/paper/redraw.py docs/paper
 	$(BIN)/python tools/draw_pictures.py docs/pictures
+	$(BIN)/python tools/photograph_page.py docs/viewer.png
 
 wheels: $(VENV)/created
 	rm -rf dist

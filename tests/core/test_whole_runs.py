@@ -5,6 +5,7 @@ import pytest
 
 import geofem_core as gf
 from geofem_core.input_output import results as results_module
+from geofem_core.toml_runner.reports import Reports
 
 LINE = """
 [mesh]
@@ -79,6 +80,23 @@ def test_a_time_run_gives_spaced_frames_and_every_report(tmp_path, film, limit, 
     assert seen.curves["mean"] == pytest.approx(np.arange(26) / 5)
     assert seen.summary["report"] == summary["report"]
     assert any("one frame in 4" in note for note in seen.notes) == (len(steps) == 8)
+
+
+def test_a_resumed_run_says_where_its_frames_start(tmp_path, film, monkeypatch):
+    text, evaluate = f'{RISING}checkpoint = "kept"\ncheckpoint_seconds = 0', Reports.evaluate
+
+    def until_killed(self, fields, time, problem):
+        if time > 2.05:
+            raise KeyboardInterrupt
+        return evaluate(self, fields, time, problem)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Reports, "evaluate", until_killed)
+        run(tmp_path, text)
+    run(tmp_path, text)
+    start = film.seen.curves["t"][0]
+    assert 1.85 < start < 2.15 and film.seen.frames[0].value == start
+    assert film.seen.notes == (f"The run was resumed, so this starts at t = {start:g}.",)
 
 
 def test_all_modes_arrive_with_their_eigenvalues(tmp_path, film):
