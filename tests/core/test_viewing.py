@@ -42,6 +42,7 @@ def test_a_small_displacement_is_scaled_to_be_seen(largest):
     assert 0.04 < scale * largest / 0.6 <= 0.1 and f"{scale:e}"[:4] in ("1.00", "2.00", "5.00")
 
 
-def test_only_a_mode_is_ever_shrunk():
-    assert deformation_scale(1, 40) == deformation_scale(1, 0) == 1
-    assert deformation_scale(1, 40, arbitrary=True) == pytest.approx(0.002)
+def test_a_large_displacement_keeps_its_true_size_unless_it_is_a_mode_or_dwarfs_the_body():
+    assert deformation_scale(1, 0.4) == deformation_scale(1, 0) == 1
+    assert deformation_scale(1, 0.4, arbitrary=True) == pytest.approx(0.2)
+    assert deformation_scale(1, 40) == pytest.approx(0.002)

@@ -208,7 +208,7 @@ def test_a_displacement_moves_the_mesh_by_the_scale_that_the_title_states():
 
 def test_unasked_only_displacements_and_modes_move_the_mesh():
     mesh = block([1, 1])
-    u = field(lambda x: 300 * x, mesh, 1, shape=[2])
+    u = field(lambda x: 0.3 * x, mesh, 1, shape=[2])
     E = gf.interpolate(lambda x: x, gf.make_space("nedelec", mesh))
 
     def title(*frame):
@@ -217,7 +217,7 @@ def test_unasked_only_displacements_and_modes_move_the_mesh():
     assert title({"u": u}, "t", 0.25) == "t = 0.25"
     assert title({"displacement": u}).startswith("deformed by 1 ")
     assert title({"u": u}, "eigenvalue", 7.5, 0).startswith(
-        "mode 0, eigenvalue = 7.5\ndeformed by 0.0002 "
+        "mode 0, eigenvalue = 7.5\ndeformed by 0.2 "
     )
     assert title({"E": E}, "eigenvalue", 7.5, 0) == "mode 0, eigenvalue = 7.5"
 

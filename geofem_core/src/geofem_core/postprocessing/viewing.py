@@ -55,13 +55,14 @@ def deformation_scale(size: float, largest: float, arbitrary: bool = False) -> f
     """The factor for displacements up to `largest` of a body whose box has the diagonal `size`.
 
     It is 1, 2 or 5 times a power of ten, and moves the body by at most a tenth of its size. A
-    large displacement is never shrunk, unless its amplitude is `arbitrary`, as a mode's is.
+    large displacement keeps its true size, unless it exceeds the body's, or its amplitude is
+    `arbitrary`, as a mode's is.
     """
     if not 0 < largest < math.inf or math.isinf(wanted := _VISIBLE * size / largest):
         return 1.0
     power = 10.0 ** math.floor(math.log10(wanted))
     scale = power * max((step for step in (2, 5) if step * power <= wanted), default=1)
-    return scale if arbitrary else max(scale, 1.0)
+    return scale if arbitrary or largest > size else max(scale, 1.0)
 
 
 def _entry(values: Floats, index: tuple[int, ...]) -> Floats:
@@ -69,7 +70,8 @@ def _entry(values: Floats, index: tuple[int, ...]) -> Floats:
 
 
 def _magnitude(values: Floats, axes: int) -> Floats:
-    return np.sqrt(np.square(values).sum(axis=tuple(range(-axes, 0))))
+    count = math.prod(values.shape[-axes:])
+    return np.hypot.reduce(values.reshape(*values.shape[:-axes], count), axis=-1)
 
 
 def _von_mises(values: Floats) -> Floats:

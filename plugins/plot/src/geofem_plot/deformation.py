@@ -74,8 +74,7 @@ def _chosen(
 ) -> tuple[str, Function] | None:
     """Unasked, a vector field may as well be a velocity, which must not move the mesh."""
     if isinstance(style.deform, Function):
-        named = (key for key, function in fields.items() if function is style.deform)
-        return next(named, "displacement"), style.deform
+        return "displacement", style.deform
     if isinstance(style.deform, str):
         if style.deform not in fields:
             raise unknown("field to deform by called", style.deform, fields, "There are")
