@@ -403,6 +403,19 @@ def test_an_option_for_one_mesh_leaves_the_picture_of_another_alone(heat, figure
     assert ["deformed" in figure.axes[0].get_title() for figure in figures] == [False, True]
 
 
+def test_a_users_writer_keeps_a_key_that_pictures_take_too(heat, own_registry):
+    class Units(gf.Writer):
+        def __init__(self, scale: str) -> None:
+            self.scale = scale
+
+        def write(self, path, mesh, fields):
+            path.write_text(self.scale)
+
+    gf.register("writer", "units", Units)
+    gf.run(heat, ["output.files=['u.png', 'u.units']", "output.scale='mm'"])
+    assert heat.with_name("u.units").read_text() == "mm"
+
+
 def test_an_animation_keeps_its_colours_from_frame_to_frame(tmp_path):
     one = field(1.0, block([1, 1], 1), 0)
     frames = (gf.Frame({"u": t * one}, "t", t) for t in (1.0, 2.0, 5.0))

@@ -54,6 +54,11 @@ YIELDING = {
     ("writer", "html"),
     *(("space", name) for name in ("hermite", "morley", "argyris", "real")),
 }
+# Likewise these options of standard writers: in [output], a user's writer keeps such a key.
+YIELDING_KEYS = {
+    *("show", "component", "deform", "scale", "limits", "contours", "streamlines", "edges"),
+    *("cut", "view", "line"),
+}
 
 
 def standard_distribution(kind: str, name: str) -> str | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..components.defaults import STANDARD, YIELDING_KEYS
 from ..components.registry import name_of, registry
 from ..errors import InputError, located
 from ..fields.function import Function
@@ -54,7 +55,7 @@ class Outputs:
             paths = [path for path in paths if path.suffix.lower() != ".csv"]
             writers = [table.get("use", str, None) or writer_name(path) for path in paths]
         with table.at("use" if "use" in table.values else "files"):
-            takes = {name: registry().find("writer", name).options for name in writers}
+            takes = _keys_of(writers)
         table.allow(["files", "use", "every", *(key for keys in takes.values() for key in keys)])
         self._outputs: list[Output] = []
         for path, name in zip(paths, writers, strict=True):
@@ -152,6 +153,17 @@ class Outputs:
                 failures.append(str(error))
         if failures:
             raise KeptElsewhereError("; ".join(failures))
+
+
+def _keys_of(writers: Sequence[str]) -> dict[str, set[str]]:
+    """The keys of [output] that go to each writer."""
+    found = {name: registry().find("writer", name) for name in writers}
+    users = [writer for writer in found.values() if writer.distribution not in STANDARD]
+    kept = YIELDING_KEYS & {key for writer in users for key in writer.options}
+    return {
+        name: set(writer.options) - (set() if writer in users else kept)
+        for name, writer in found.items()
+    }
 
 
 def _sheet(path: Path, file: ProblemFile) -> CsvFile:
