@@ -320,7 +320,19 @@ def sorting(mesh, fields):
     return str([field.coefficients.sort() for field in fields.values()])
 
 
+def showing_frame(which):
+    def write_results(_, path, mesh, results):
+        path.write_text(values(results.frames[which].fields))
+
+    return writer(
+        lambda m, f: f"{m.points}{values(f)}", takes_frames=2, write_results=write_results
+    )
+
+
 @table(
+    ("needs the method", writer(lambda m, f: f"{m.points}{values(f)}", takes_frames=1)),
+    ("last frame", showing_frame(0)),
+    ("first frame", showing_frame(-1)),
     ("wrote no such file", altered(gf.Writer, write=lambda *_: None)),
     ("missing or empty", writer(lambda *_: "")),
     ("points of the mesh", writer(lambda mesh, fields: values(fields))),

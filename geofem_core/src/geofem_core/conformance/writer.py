@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import Function, InputError, Mesh, Writer, interpolate, write
+from .. import Frame, Function, InputError, Mesh, Results, Writer, interpolate, write
 from ..components.registry import make
 from ..input_output.mesh_provider import reader_name
 from .case import Cases, Subject, Undecided, require, require_close
@@ -33,6 +33,8 @@ def cases(subject: Subject) -> Cases:
         yield title, partial(run, _takes_field, dim, degree, shape)
     yield "dependence on its input", partial(run, _depends)
     yield "reading it back", partial(run, _reads_back)
+    if writer.takes_frames:
+        yield "a run of two frames", partial(run, _shows_frames)
     if type(writer).convergence is not Writer.convergence:
         yield "a convergence plot", partial(run, _converges)
 
@@ -84,6 +86,24 @@ def _depends(writer: Writer, path: Path) -> None:
     for what, contents in changed.items():
         require(contents != plain, f"the output stays the same when {what}")
     require_repeatable()  # A clock may have ticked only now.
+
+
+def _shows_frames(writer: Writer, path: Path) -> None:
+    space = lagrange(cube(2))
+
+    def output(*seeds: int) -> list[bytes]:
+        frames = (Frame({"u": _random(space, seed)}, "t", t) for t, seed in enumerate(seeds))
+        write(path, Results(frames), writer=writer)
+        return _contents(path)
+
+    require(
+        type(writer).write_results is not Writer.write_results,
+        "it sets takes_frames, so it needs the method write_results",
+    )
+    plain = output(0, 1)
+    require(output(0, 2) != plain, "the output stays the same when the last frame changes")
+    if writer.takes_frames > 1:
+        require(output(2, 1) != plain, "the output stays the same when the first frame changes")
 
 
 def _reads_back(writer: Writer, path: Path) -> None:
