@@ -16,5 +16,5 @@ if __name__ == "__main__":
         page = Path(folder, "heat_sink.html")
         gf.run(ROOT / "examples/heat_sink/heat_sink.toml", [f"output={{files=['{page}']}}"])
         tab = Tab(browser, 1100, 640).open(page).choose(cut="across y").click("#mesh")
-        tab.probe(0.45, 0.64)
+        tab.probe(0.52, 0.6)
         tab.page.screenshot(path=sys.argv[1])

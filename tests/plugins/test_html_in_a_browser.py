@@ -72,7 +72,7 @@ def test_each_control_changes_the_picture_and_the_probe_has_geofems_values(tab, 
     tensors = gf.make_space("lagrange", mesh, degree=0, shape=(3, 3))
     frames = [gf.Frame(state(t), MARKUP, t) for t in (0.0, 1.0, 2.0)]
     curves = {MARKUP: [0, 1, 2], f"of {MARKUP}": [3, 1, 2]}
-    summary = {"report": {MARKUP: 1.5}, "files": ["/home/someone/secret.vtu"]}
+    summary = {"report": {MARKUP: 1.5}, "files": ["/home/someone/a.vtu"]}
     gf.write(tmp_path / "a.html", gf.Results(frames, curves=curves, summary=summary))
     page, pictures = tab.open(tmp_path / "a.html").page, [tab.picture()]
 
@@ -82,7 +82,8 @@ def test_each_control_changes_the_picture_and_the_probe_has_geofems_values(tab, 
 
     assert tab.text("#caption") == f"{MARKUP} · {MARKUP} = 2"
     assert tab.text("#curves h3") == f"of {MARKUP} against {MARKUP}"
-    assert f"report {MARKUP}\t1.5" in tab.text("#summary") and "secret" not in page.content()
+    assert f"report {MARKUP}\t1.5" in tab.text("#summary")
+    assert "/home/someone" not in (tmp_path / "a.html").read_text("utf-8")
     assert page.locator("img, b").count() == 0
     check_probe(tab, frames[2].fields[MARKUP])
 
@@ -90,7 +91,6 @@ def test_each_control_changes_the_picture_and_the_probe_has_geofems_values(tab, 
     changed(tab.click("#fixed"))
     changed(tab.click("#curves .chart", position={"x": 165, "y": 60}))
     fields = frames[1].fields
-    changed(tab.click("#mesh"))
     changed(tab.choose(cut="across y"))
     assert check_probe(tab, fields[MARKUP])[:, 1].min() == pytest.approx(5.0005, abs=2e-6)
     changed(tab.click("#position", position={"x": 60, "y": 8}))
@@ -115,6 +115,7 @@ def test_each_control_changes_the_picture_and_the_probe_has_geofems_values(tab, 
     check_probe(tab, fields["u"], lambda values: np.linalg.norm(values, axis=1))
     changed(tab.click("#along-z"))
     changed(tab.click("#reset"))
+    changed(tab.click("#mesh"))
 
     page.click("#play")
     page.wait_for_function("() => caption.textContent.includes('data = 0')")

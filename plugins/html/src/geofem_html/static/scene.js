@@ -35,7 +35,6 @@ class Scene {
       { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } },
       { displayModeBar: false, responsive: true, plotGlPixelRatio: devicePixelRatio },
     );
-    if (!this.element.querySelector("canvas")) throw new Error("this browser has no WebGL");
     this.active = true;
     this.pushSurfacesBack();
     this.drawAxes();
