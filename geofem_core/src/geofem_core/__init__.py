@@ -39,6 +39,7 @@ from .forms.stored import previous
 from .forms.time import dt
 from .input_output.mesh_provider import MeshProvider, distribute, load, make_mesh
 from .input_output.old_pickles import install_former_modules
+from .input_output.pyvista_grid import to_pyvista
 from .input_output.results import Frame, Results
 from .input_output.write import write
 from .input_output.writer import Writer, make_writer
@@ -166,6 +167,7 @@ __all__ = [
     "sym",
     "taylor_test",
     "tie",
+    "to_pyvista",
     "trace",
     "where",
     "with_group",

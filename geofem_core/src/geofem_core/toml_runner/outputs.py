@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..components.defaults import STANDARD, YIELDING_KEYS
 from ..components.registry import name_of, registry
 from ..errors import InputError, located
 from ..fields.function import Function
@@ -62,7 +63,7 @@ class Outputs:
             paths = [path for path in paths if path.suffix.lower() != ".csv"]
             writers = [table.get("use", str, None) or writer_name(path) for path in paths]
         with table.at("use" if "use" in table.values else "files"):
-            takes = {name: registry().find("writer", name).options for name in writers}
+            takes = _keys_of(writers)
         table.allow(["files", "use", "every", *(key for keys in takes.values() for key in keys)])
         self._outputs: list[Output] = []
         for path, name in zip(paths, writers, strict=True):
@@ -104,6 +105,10 @@ class Outputs:
         ]
 
     @property
+    def has_only_series(self) -> bool:
+        return len(self.series) == len(self._outputs)
+
+    @property
     def writers(self) -> list[str]:
         return [name_of(output.writer) for output in self._outputs]
 
@@ -142,17 +147,22 @@ class Outputs:
         rows: Sequence[Row],
         frames: Sequence[Frame],
         summary: Mapping[str, object],
+        overall: Fields,
     ) -> None:
         """`frames` are the steady state or the modes, for writers that were given no steps.
+
+        The fields in `overall` belong to the whole run, and are shown in each frame.
 
         A file that cannot take its name does not keep the others from being written.
         """
         files: list[tuple[Output, Fields | Results]] = []
         for index, output in enumerate(self._outputs):
             if selection := self._selections.get(index):
-                own = [replace(f, fields=_on_its_mesh(output, f.fields)) for f in frames]
                 results = Results(
-                    selection.frames or own,
+                    [
+                        replace(frame, fields=_on_its_mesh(output, {**frame.fields, **overall}))
+                        for frame in selection.frames or frames
+                    ],
                     summary=summary,
                     curves=_curves(self._rows or rows),
                     notes=[*self._notes, *selection.notes],
@@ -170,6 +180,17 @@ class Outputs:
                 failures.append(str(error))
         if failures:
             raise KeptElsewhereError("; ".join(failures))
+
+
+def _keys_of(writers: Sequence[str]) -> dict[str, set[str]]:
+    """The keys of [output] that go to each writer."""
+    found = {name: registry().find("writer", name) for name in writers}
+    users = [writer for writer in found.values() if writer.distribution not in STANDARD]
+    kept = YIELDING_KEYS & {key for writer in users for key in writer.options}
+    return {
+        name: set(writer.options) - (set() if writer in users else kept)
+        for name, writer in found.items()
+    }
 
 
 def _sheet(path: Path, file: ProblemFile) -> CsvFile:

@@ -55,12 +55,8 @@ class Study:
             )
             for name, mesh in self._gradients.meshes.items() if self._gradients else ():
                 if mesh not in homes.values():
-                    homes[
-                        next(
-                            (n for n in meshes if meshes[n] is mesh),
-                            name + "-data" * (name in meshes),
-                        )
-                    ] = mesh
+                    known = (key for key in meshes if meshes[key] is mesh)
+                    homes[next(known, name + "-data" * (name in meshes))] = mesh
             self._outputs = Outputs(file, homes) if with_output else None
             self._time = time_settings(file, self._outputs)
             self._sweep, self._first = sweep_settings(file), first_step(file)
@@ -118,13 +114,15 @@ class Study:
             frames = [Frame(s, "eigenvalue", self.eigenvalues[i], i) for i, s in enumerate(states)]
             solved = {f"{n}_{i}": u for i, state in enumerate(states) for n, u in state.items()}
             report = {name: [each[name] for each in reports] for name in report}
-        by_numbers = None
+        by_numbers, by_data = None, dict[str, Function]()
         if self._gradients:
             with self._watch("gradient"):
                 by_numbers, by_data = self._gradients.evaluate()
             for name in by_data.keys() & solved.keys():
                 raise InputError(f"gradient: {name} is the name of a gradient, and of a field too")
             solved |= by_data
+            if by_data and outputs and outputs.has_only_series:
+                self.file.notes["the gradients by data are in no file; list a .vtu or .npz"] = None
         summary = self._summary(solved, errors, report)
         summary |= {} if by_numbers is None else {"gradient": by_numbers}
         if locations[0]:
@@ -132,7 +130,7 @@ class Study:
             summary["locations"] = {n: x if self._eigen else x[0] for n, x in each.items()}
         with self._watch("output"):
             if outputs:
-                outputs.finish(solved, self._rows(reports), frames, summary)
+                outputs.finish(solved, self._rows(reports), frames, summary, by_data)
         next(self._steps, None)  # This removes the checkpoint, which is needed until here.
         return solved, summary
 
