@@ -18,12 +18,12 @@ def conduction(kind: str, by: str) -> tuple[Callable[[np.ndarray], object], gf.O
     space, cells = gf.make_space("lagrange", mesh), gf.make_space("lagrange", mesh, degree=0)
 
     def form(T: Expression, v: Expression, at: At) -> Operand:
-        k = 45 * at.scale * at.grain * (1 + (T / 100) ** 2 if kind == "nonlinear" else 1)
+        k = 45 * at.scale * at.grain * (1 + (T / 1000) ** 2 if kind == "nonlinear" else 1)
         steady = k * dot(grad(T), grad(v)) - 1e7 * v
         return steady + 3.6e6 * dt(T) * v if kind == "in time" else steady
 
     grain = np.random.default_rng(0).uniform(1, 2, cells.size)
-    wall, evolve = gf.dirichlet(space, on="xmin"), {"end": 100.0, "step": 5.0}
+    wall, evolve = gf.dirichlet(space, on="xmin"), {"end": 100.0, "step": 10.0}
     own, scale = gf.Function(cells, grain.copy()), gf.Function(cells, grain.copy())
     plain = gf.Problem(form, space, wall, scale=1.0, grain=own)
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays.dense import Numbers
-from ..arrays.sparse import magnitudes_times
+from ..arrays.sparse import magnitudes_times, times
 from ..errors import InputError
 from ..fields.function import Function
 from ..forms.at import At
@@ -73,7 +73,8 @@ class Adjoint:
         if seeds.reactions is not None:
             load = load + matrix.T @ seeds.reactions
         rhs = load.conj() if conjugated else load
-        found = inverse.correction(rhs, np.zeros(len(x)), self._guess(rate)).x
+        guess = self._guess() if rate else self._multiple_of(x, inverse, rhs)
+        found = inverse.correction(rhs, np.zeros(len(x)), guess).x
         self._earlier = [found, *self._earlier[:2]]
         test = -(found.conj() if conjugated else found)
         on_values = load + matrix.T @ test
@@ -92,9 +93,20 @@ class Adjoint:
     def add_boundary_values(self, weights: Numbers, time: float | None) -> None:
         add_boundary_values(self.gradient, self._equations.partition, weights, time)
 
-    def _guess(self, rate: Difference | None) -> Numbers | None:
+    def _multiple_of(self, x: Numbers, inverse: ConstrainedSystem, rhs: Numbers) -> Numbers | None:
+        """For a result such as the compliance, the adjoint is a multiple of the state."""
+        partition = self._equations.partition
+        own = partition.extended(x[partition.free], np.zeros(len(x)))
+        image, load = partition.restricted(times(inverse._matrix, own)), partition.restricted(rhs)
+        if not image.any():
+            return None
+        factor = np.vdot(image, load) / np.vdot(image, image)
+        is_close = np.linalg.norm(load - factor * image) < 0.1 * np.linalg.norm(load)
+        return np.asarray(factor * own) if is_close else None
+
+    def _guess(self) -> Numbers | None:
         """In time, the adjoint changes little from step to step."""
-        if rate is None or len(self._earlier) < 3:
+        if len(self._earlier) < 3:
             return None
         last, older, oldest = self._earlier
         return 3 * (last - older) + oldest
