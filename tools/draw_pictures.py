@@ -41,6 +41,8 @@ def gallery(folder):
     """Each example's own picture. On a copy, as some examples read what others write."""
     changes = {
         "cavity": ["eigen.count=4", "output.files=results/cavity.png"],
+        "tube": ["output.show=['von_mises', 'bore']"],
+        "hertz": ["output.show='pressure'", "output.line=[[0, 1.2e-6], [1.5e-4, 1.2e-6]]"],
         "sphere": ["eigen.count=6", "output.files=results/sphere.png"],
     }
     shown = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")

@@ -37,7 +37,7 @@ def fit(guess=30.0):
         tries.append((film[0], value, slope[0]))
         return value, slope
 
-    best = minimize(noted, objective.start, jac=True, method="L-BFGS-B", bounds=[(1, 1000)])
+    best = minimize(noted, objective.start, jac=True, method="L-BFGS-B")
     return best.x[0], np.array(tries)
 
 

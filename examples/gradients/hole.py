@@ -52,7 +52,7 @@ def design(cells=24, modes=5):
 
 def draw(path, u):
     axes = gf.derive(lambda at: hooke(at.u) / 1e6, u.space.mesh, u=u).plot(name="MPa", edges=True)
-    axes.set(xlim=(0, 4 * RADIUS), ylim=(0, 2.5 * RADIUS))
+    axes.set(xlim=(0, 4 * RADIUS), ylim=(0, 4 * RADIUS))
     axes.figure.savefig(path, dpi=80)
 
 

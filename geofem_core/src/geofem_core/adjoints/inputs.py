@@ -90,5 +90,5 @@ def moved_mesh(mesh: Mesh, points: Floats) -> Mesh:
             f"the points were moved so far that {count} cells are inside out; bound the steps of "
             "the optimiser"
         )
-    new.maps.distrust_boxes()
+    new.maps._distrust_boxes()
     return new

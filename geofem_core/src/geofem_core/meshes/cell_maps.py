@@ -81,7 +81,7 @@ class CellMaps:
         """Whether the frames of these cells, or of all, give their maps."""
         return self._all_affine or (cells is not None and bool(self.affine.take(cells).all()))
 
-    def distrust_boxes(self) -> None:
+    def _distrust_boxes(self) -> None:
         """Take no cell but a simplex for affine, so the rules stay the same as vertices move."""
         for shape, block in self.blocks.items():
             self.affine[block] &= shape.is_simplex
