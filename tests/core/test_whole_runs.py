@@ -154,3 +154,21 @@ def test_bad_results_are_refused(tmp_path, u):
         with pytest.raises(gf.InputError, match=message):
             call()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_gives_a_frame_for_each_value(film, tmp_path):
+    text = f"{LINE}\n[[terms]]\nform = '(u - load^2)*v'\n[parameters]\nload = 0"
+    (path := tmp_path / "p.toml").write_text(text)
+    gf.run(path, ["sweep={parameter='load', values=[1, 3, 2]}"])
+    assert [(f.label, f.value) for f in film.seen.frames] == [("load", 1), ("load", 3), ("load", 2)]
+    assert film.seen.curves["mean"] == pytest.approx([1, 9, 4])
+
+
+def test_a_gradient_by_data_is_in_each_frame(film, tmp_path):
+    space = gf.make_space("lagrange", gf.make_mesh("box", cells=[3]))
+    gf.write(tmp_path / "heat.npz", heat=gf.interpolate(2.0, space))
+    (path := tmp_path / "p.toml").write_text(RISING.replace("2*v", "heat*v"))
+    settings = ["data.heat.path='heat.npz'", "gradient={of='mean', by='heat'}", "time.end=0.3"]
+    gf.run(path, settings)
+    for frame in film.seen.frames:  # The last file is that of the data's mesh.
+        assert frame.fields["d_mean_d_heat"].coefficients == pytest.approx(0.3)
