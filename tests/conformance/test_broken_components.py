@@ -425,7 +425,7 @@ def ending_quietly(stations):
 
 
 @table(
-    ("not that of its value", continuation(lambda path: (replace(s, x=2 * s.x) for s in path))),
+    ("did not take the steps", continuation(lambda path: (replace(s, x=2 * s.x) for s in path))),
     ("and showed", continuation(lambda path: (replace(s, shown=s.value != 2) for s in path))),
     ("must raise SolveError", continuation(ending_quietly)),
 )

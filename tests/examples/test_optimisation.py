@@ -26,7 +26,7 @@ def test_the_cantilever_gets_stiffer_with_the_same_steel(script):
 
 
 def test_the_best_hole_is_the_harmonic_ellipse(script):
-    u, before, after = script("gradients.hole").design(12, 3)
+    u, before, after = script("gradients.hole").design(18, 4)
     points = u.space.mesh.points
     along, across = (points[np.abs(points[:, 1 - i]) < 1e-9, i].min() for i in (0, 1))
     assert before > 190

@@ -18,6 +18,7 @@ from ..forms.expression import Expression, broadcast, lift, where
 from ..forms.math_function import MathFunction
 from ..forms.sampling import coordinates
 from ..forms.time import time_variable
+from ..forms.varying import present_varying
 from .extent import MOST_OPERATIONS, Orders, check_shape, stacked
 from .library import Callee, Library
 from .syntax import Syntax, Tree, checked_name, indices_of, is_number, name_of_node
@@ -200,7 +201,7 @@ class Formula:
             if name not in data:
                 return time
             values = np.moveaxis(data[name](np.asarray(x).T), 0, -1)
-            varying = scope.current().varying
+            varying = present_varying()
             return varying.sampled(data[name], values) if varying else values
 
         return self.evaluate(lambda: x, lookup)
@@ -301,7 +302,7 @@ class _Walk:
             parameters = self.formula.parameters
             if name in parameters.trees:
                 value: Any = broadcast(_remembering, self.tree(parameters.trees[name]))
-                if varying := scope.current().varying:
+                if varying := present_varying():
                     value = varying.parameter(name, value)
             elif name in self.formula.on_at:
                 value = self.lookup(name)

@@ -28,7 +28,7 @@ from .dual import TIME, VALUE, ZERO, Dual, Jet, TwoSided, along, axes_of
 from .expression import Expression, broadcast
 from .stored import Remembered, Stored
 from .time import Clock, NoTimeError
-from .varying import Varying
+from .varying import Varying, present_varying
 
 RESERVED = ("x", "h", "normal")
 Result = TypeVar("Result")
@@ -151,7 +151,7 @@ class FormArguments:
 
     def attribute(self, name: str) -> Any:
         mesh = self.block.pieces.placements[0].mesh
-        varying = scope.current().varying or Varying()
+        varying = present_varying() or Varying()
         if name == "normal" and self.block.pieces.two_sided and mesh.dim < mesh.ambient_dim:
             normals = (
                 self.over_points(n, CONSTANT) for n in (self.block.normal, self.block.far_normal)
@@ -180,7 +180,7 @@ class FormArguments:
 
     def _named(self, name: str, function: Function, label: str = "") -> Expression:
         self.functions[name + label] = function
-        values, varying = self._function(function), scope.current().varying
+        values, varying = self._function(function), present_varying()
         return varying.function(function, values) if varying else values
 
     def over_points(self, values: Floats, degree: Degree) -> Floats:

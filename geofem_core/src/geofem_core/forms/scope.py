@@ -4,14 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays.dense import Floats
-
-if TYPE_CHECKING:
-    from .varying import Varying
 
 # An array's last axis runs over points exactly when its length is the number of points. So that
 # no constant vector is taken for such an axis, a few points are repeated up to this many.
@@ -24,6 +21,13 @@ class Unknowns:
 
     spaces: Sequence[object]
     given: object
+
+
+class Watcher:
+    """What the algebra knows of a `Varying`."""
+
+    def note_condition(self) -> None:
+        """Something that is varied has gone into a comparison, or another step."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Scope:
     strayed: list[str] | None = None
     unknowns: Unknowns | None = None
     updating: tuple[object, ...] = ()
-    varying: "Varying | None" = None
+    varying: Watcher | None = None
 
 
 _current: ContextVar[Scope] = ContextVar("geofem scope")

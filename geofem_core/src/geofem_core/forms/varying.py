@@ -4,12 +4,13 @@ import numpy as np
 
 from ..arrays.dense import Floats
 from ..fields.function import Function
+from . import scope
 from .dual import ZERO, Dual, Jet
 from .expression import Expression, Operand, lift
 from .variation import varied
 
 
-class Varying:
+class Varying(scope.Watcher):
     """While it is in the scope, it is asked about all that a form reads. It varies nothing."""
 
     def keyword(self, name: str, value: object) -> object:
@@ -32,8 +33,10 @@ class Varying:
         """x, h or the normal."""
         return values
 
-    def note_condition(self) -> None:
-        """Something that is varied has gone into a comparison, or another step."""
+
+def present_varying() -> Varying | None:
+    found = scope.current().varying
+    return found if isinstance(found, Varying) else None
 
 
 def numbered(value: Operand, first: int) -> Expression:
