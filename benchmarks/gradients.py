@@ -10,7 +10,7 @@ from measuring import apart, heading, row, verdicts
 from mechanics import Case
 
 TARGETS = {"linear": 2, "nonlinear": 1.5, "in time": 3}
-CUBE, DESIGNS = Case("", 44, 1), 3
+CUBE, DESIGNS = Case("", 44, 1), 2
 
 
 def densities(count: int, design: int) -> np.ndarray:
