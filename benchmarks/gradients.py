@@ -1,6 +1,6 @@
 """What a gradient costs beside the solve, and a step of topology optimisation beside its peers."""
 
-import importlib
+import importlib.util
 import sys
 import time
 from collections.abc import Callable
@@ -57,12 +57,15 @@ def _step(library: str, setting: str) -> tuple[float, np.ndarray]:
 def topology_step() -> None:
     heading("A step of topology optimisation", ["library", "s", "over geofem", "gradients differ"])
     before, ours = apart(_step, "geofem", "")
-    peers = {setting: apart(_step, "torchfem", setting) for setting in ("jacobi", "amg")}
+    settings = [("torchfem", "jacobi"), ("torchfem", "amg")]
+    if importlib.util.find_spec("jax_fem"):  # It needs PETSc, so `make bench` does not install it.
+        settings.append(("jaxfem", "ilu"))
+    peers = {", ".join(setting): apart(_step, *setting) for setting in settings}
     seconds = min(before, apart(_step, "geofem", "")[0])
     row("geofem", seconds, 1.0, "")
     for setting, (theirs, gradient) in peers.items():
         gap = np.abs(gradient - ours).max() / np.abs(ours).max()
-        row(f"torch-fem, {setting}", theirs, theirs / seconds, f"{gap:.0e}")
+        row(setting, theirs, theirs / seconds, f"{gap:.0e}")
         if not gap < 1e-5:
             sys.exit("the gradients differ")
     verdicts([("The peer / geofem", min(s for s, _ in peers.values()) / seconds, ">=", 3)])
